@@ -1,0 +1,1 @@
+"""Excited states by the ensemble LDA."""

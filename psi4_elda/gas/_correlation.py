@@ -1,0 +1,64 @@
+"""Parametrised correlation energies: PW92, rPW92 and the cofe gas's state-driven part."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psi4_elda import parameters
+from psi4_elda.gas._arguments import Array, Values, checked, result
+from psi4_elda.gas._variables import spin_scaling
+
+
+def pw92_correlation(rs: ArrayLike, zeta: ArrayLike) -> Values:
+    """Correlation energy per particle of Perdew and Wang, Phys. Rev. B 45, 13244 (1992)."""
+    rs, zeta = checked(rs=rs, zeta=zeta)
+    curves = [curve(rs, row) for row in parameters.load("pw92").rows]
+    return result(pw92_interpolation(zeta, *curves))
+
+
+def rpw92_correlation(rs: ArrayLike, zeta: ArrayLike) -> Values:
+    """Correlation energy per particle of the paper's revised PW92, a cubic in ζ²."""
+    rs, zeta = checked(rs=rs, zeta=zeta)
+    return result(_cubic("rpw92", rs, *rpw92_coordinates(zeta)))
+
+
+def cofe_correlation(rs: ArrayLike, fbar: ArrayLike) -> Values:
+    """State-driven correlation energy per particle of the cofe gas, a cubic in f̄."""
+    rs, fbar = checked(rs=rs, fbar=fbar)
+    return result(_cubic("cofe", rs, *cofe_coordinates(fbar)))
+
+
+def curve(rs: Array, row: parameters.Row) -> Array:
+    """Perdew and Wang's form, -2A (1 + α r_s) ln[1 + 1 / (2A Σ β_i r_s^(i/2))]."""
+    root = np.sqrt(rs)
+    series = root * (row.beta1 + root * (row.beta2 + root * (row.beta3 + root * row.beta4)))
+    return -2 * row.amplitude * (1 + row.alpha * rs) * np.log1p(1 / (2 * row.amplitude * series))
+
+
+def pw92_interpolation(
+    zeta: Array, unpolarised: Values, polarised: Values, minus_stiffness: Values
+) -> Array:
+    """PW92's dependence on ζ, given the values of its three curves."""
+    ((curvature,),) = parameters.load("pw92").weights
+    shape = (spin_scaling(zeta, 4) - 1) / (np.cbrt(2) - 1)
+    rise = (polarised - unpolarised) * zeta**4 - minus_stiffness / curvature * (1 - zeta**4)
+    return unpolarised + shape * rise
+
+
+def rpw92_coordinates(zeta: Array) -> tuple[Array, Array]:
+    """The share of the fully polarised curve, and the factor of Z3."""
+    return zeta**2, zeta**2
+
+
+def cofe_coordinates(fbar: Array) -> tuple[Array, Array]:
+    """The share of the fully polarised curve, and the factor of M3."""
+    return 2 - fbar, 1.5 - fbar
+
+
+def _cubic(model: str, rs: Array, share: Array, factor: Array) -> Array:
+    rows, weights = parameters.load(model)
+    curves = np.array([curve(rs, row) for row in rows])
+    second, third = np.tensordot(weights, curves, axes=1)
+    line = (1 - share) * curves[0] + share * curves[-1]
+    return line + share * (1 - share) * (second + factor * third)

@@ -22,7 +22,7 @@ _RANGES = {
     "rs": _POSITIVE,
     "density": _POSITIVE,
     "cutoff": _POSITIVE,
-    "wave_number_transfer": _POSITIVE,
+    "momentum_transfer": _POSITIVE,
     "zeta": (-1.0, 1.0, "between -1 and 1"),
     "fbar": (1.0, 2.0, "between 1 and 2"),
     "occupation": (0.0, 2.0, "between 0 and 2"),

@@ -85,6 +85,6 @@ def _matching_polarisation(fbar: float) -> float:
     return 1.0 if mismatch(1.0) >= 0 else float(brentq(mismatch, 0.0, 1.0, xtol=1e-15))
 
 
-def _rounded_into_range(fbar: Array) -> Array:
+def _rounded_into_range(fbar: ArrayLike) -> Array:
     # The ends can be overshot by a rounding error, which the next function would refuse.
     return np.clip(fbar, 1.0, 2.0)

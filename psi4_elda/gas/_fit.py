@@ -1,0 +1,69 @@
+"""The fit behind the parameter and weight tables.
+
+The two density limits fix five parameters of each curve. The sixth, α, minimises the summed
+absolute error against the Monte Carlo data. The weights put a cubic through the four curves.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from psi4_elda.gas._arguments import Array, check_choice
+from psi4_elda.gas._correlation import cofe_coordinates, curve, rpw92_coordinates
+from psi4_elda.gas._kohn_sham import cofe_exchange, polarised_exchange
+from psi4_elda.gas._limits import (
+    MADELUNG_CONSTANT,
+    ZERO_POINT_CONSTANT,
+    cofe_high_density_coefficients,
+    polarised_high_density_coefficients,
+)
+from psi4_elda.gas._qmc import monte_carlo_data
+from psi4_elda.gas._variables import occupation_from_polarisation
+from psi4_elda.parameters import Parameters, Row
+
+
+def fit_parameters(model: str) -> Parameters:
+    """Fit "cofe" or "rpw92" afresh. `psi4_elda.parameters.load` gives the printed values."""
+    check_choice("fitted model", model, ("cofe", "rpw92"))
+    data = monte_carlo_data()
+    if model == "cofe":
+        fbar = np.asarray(occupation_from_polarisation(data.zeta, "fit"))
+        c0, c1 = cofe_high_density_coefficients(fbar)
+        exchange = cofe_exchange(1.0, fbar)
+        # The paper fits its curves at the mapped f̄, but interpolates between the rounded ones.
+        coordinates = cofe_coordinates(fbar.round(2))
+    else:
+        c0, c1 = polarised_high_density_coefficients(data.zeta)
+        exchange = polarised_exchange(1.0, data.zeta)
+        coordinates = rpw92_coordinates(data.zeta)
+    limits = np.column_stack([c0, c1, MADELUNG_CONSTANT + exchange]).tolist()
+    rows = tuple(
+        _fit_row(data.rs, energies, *limit)
+        for energies, limit in zip(data.correlation.T, limits, strict=True)
+    )
+    return Parameters(rows, _cubic_weights(*coordinates))
+
+
+def _fit_row(rs: Array, energies: Array, c0: float, c1: float, tail: float) -> Row:
+    """The best curve that runs from c0 ln r_s - c1 to -tail / r_s + C′∞ / r_s^(3/2)."""
+    beta1 = math.exp(-c1 / (2 * c0)) / (2 * c0)
+
+    def row(alpha: float) -> Row:
+        beta4 = alpha / tail
+        beta3 = beta4**2 * ZERO_POINT_CONSTANT / alpha
+        return Row(c0, alpha, beta1, 2 * c0 * beta1**2, beta3, beta4)
+
+    def error(alpha: float) -> float:
+        return float(np.abs(curve(rs, row(alpha)) - energies).sum())
+
+    best = minimize_scalar(error, bounds=(0.01, 1.0), method="bounded", options={"xatol": 1e-10})
+    return row(float(best.x))
+
+
+def _cubic_weights(share: Array, factor: Array) -> tuple[tuple[float, ...], ...]:
+    bulge = share * (1 - share)
+    basis = np.column_stack([1 - share, share, bulge, bulge * factor])
+    return tuple(tuple(weights) for weights in np.linalg.inv(basis)[2:].tolist())

@@ -1,0 +1,1 @@
+"""All calls into Psi4, and all differences between its versions."""

@@ -1,0 +1,85 @@
+"""Hooks into Psi4's driver. Each changes nothing for any method but ours."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, Protocol
+
+import psi4
+from psi4 import core
+from psi4.driver import driver_util, p4util
+
+from psi4_elda.errors import UnsupportedError
+
+
+class ModuleOptions(Protocol):
+    values: dict[str, Any]
+
+    def set(self, key: str, value: Any) -> None: ...
+
+
+def _wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
+    """Replace owner.name, if this Psi4 has it, by wrapper(original, ...)."""
+    if (original := getattr(owner, name, None)) is not None:
+        setattr(owner, name, functools.wraps(original)(functools.partial(wrapper, original)))
+
+
+def running_optimisation() -> object:
+    """A token of the optimize() call that we are inside, or None. Psi4 1.10 passes no sign."""
+    frame = inspect.currentframe()
+    while frame and not (
+        frame.f_code.co_name == "optimize" and frame.f_globals["__name__"] == "psi4.driver.driver"
+    ):
+        frame = frame.f_back
+    return frame
+
+
+def register(
+    method: str,
+    procedures: Mapping[str, Callable[..., Any]],
+    options: ModuleOptions,
+    state_keywords: Collection[str],
+) -> None:
+    for kind, procedure in procedures.items():
+        psi4.procedures[kind][method] = procedure
+
+    # Options declared from Python go unchecked, lose their case, and vanish in clean_options.
+    # So `set elda {...}` is kept on our side.
+    def set_local_option(original: Callable[..., Any], module: str, key: str, *value: Any) -> Any:
+        if module.lower() != method:
+            return original(module, key, *value)
+        options.set(key, *value)
+        return True
+
+    def clean_options(original: Callable[..., Any]) -> Any:
+        options.values.clear()
+        return original()
+
+    # The driver would tighten the SCF's thresholds as for a correlated method, and would leave
+    # them so after an error.
+    def keep_thresholds(
+        original: Callable[..., Any], kind: Any, name: Any, *a: Any, **k: Any
+    ) -> Any:
+        is_ours = name == method and (kind == "energy" or k.get("return_optstash"))
+        return p4util.OptionsState() if is_ours else original(kind, name, *a, **k)
+
+    # From Psi4 1.6 a job of several steps passes on no keywords, and so would lose the state.
+    def plan(original: Callable[..., Any], kind: str, name: Any, *a: Any, **k: Any) -> Any:
+        planned = original(kind, name, *a, **k)
+        is_ours = isinstance(name, str) and method in name.lower()
+        has_state = options.values or any(key in k for key in state_keywords)
+        if is_ours and has_state and type(planned).__name__ != "AtomicComputer":
+            raise UnsupportedError(
+                f"Psi4's {type(planned).__name__} (dertype=, bsse_type= or an extrapolation) would "
+                "drop eLDA's keywords and compute the ground state. Run its steps one by one."
+            )
+        return planned
+
+    _wrap(core, "set_local_option", set_local_option)
+    _wrap(core, "clean_options", clean_options)
+    _wrap(driver_util, "_set_convergence_criterion", keep_thresholds)
+    _wrap(driver_util, "negotiate_convergence_criterion", keep_thresholds)
+    _wrap(sys.modules.get("psi4.driver.task_planner"), "task_planner", plan)

@@ -1,0 +1,214 @@
+"""Quadrature on Psi4's grid: symmetry-unique points, screened blocks, stored basis values."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from psi4 import core
+
+from psi4_elda.arrays import Array, Indices
+from psi4_elda.engine import options
+from psi4_elda.engine.collocation import Collocation
+from psi4_elda.engine.irreps import Irreps
+from psi4_elda.errors import InputError
+
+BLOCK_POINTS = 1024
+_NEGLIGIBLE_WEIGHT = 1e-15
+
+
+def psi4_points(basis: core.BasisSet, size: tuple[int, int] | None = None) -> tuple[Array, Array]:
+    """Points and weights of the user's grid, or of one with `size` radial and spherical points."""
+    counts, names = {}, {}
+    if size:
+        counts = {"DFT_RADIAL_POINTS": size[0], "DFT_SPHERICAL_POINTS": size[1]}
+        names = {"DFT_GRID_NAME": ""}
+    core.prepare_options_for_module("SCF")
+    try:
+        grid = core.DFTGrid.build(basis.molecule(), basis, counts, names)
+    except RuntimeError as error:
+        raise InputError(f"Psi4 cannot build the DFT grid: {options.reason(error)}") from None
+    table = np.hstack([[b.x().np, b.y().np, b.z().np, b.w().np] for b in grid.blocks()])
+    table = table[:, np.abs(table[3]) > _NEGLIGIBLE_WEIGHT]
+    return np.ascontiguousarray(table[:3].T), table[3]
+
+
+def fold(points: Array, weights: Array, operations: Array) -> tuple[Array, Array]:
+    """Merge the points that symmetry relates. Exact for a totally symmetric integrand."""
+    if len(operations) == 1:
+        return points, weights
+    # Of a point's images, the one furthest along a generic direction stands for all.
+    direction = np.array([1.0, np.sqrt(2) / 3, np.pi / 17])
+    folded = points * operations[np.argmax(points @ (operations * direction).T, axis=1)]
+    keys = np.round(folded * 1e9).astype(np.int64)
+    order = np.lexsort(keys.T)
+    first = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
+    return folded[order[first]], np.add.reduceat(weights[order], first)
+
+
+def _compact_blocks(points: Array, members: Indices, size: int) -> Iterator[Indices]:
+    """Halve the points along their longest side until the pieces are small."""
+    if len(members) <= size:
+        yield members
+        return
+    coordinates = points[members]
+    along = coordinates[:, np.argmax(np.ptp(coordinates, axis=0))]
+    half = -(-len(members) // (2 * size)) * size
+    order = members[np.argpartition(along, half)]
+    yield from _compact_blocks(points, order[:half], size)
+    yield from _compact_blocks(points, order[half:], size)
+
+
+@dataclass
+class _Block:
+    points: Array
+    weights: Array
+    functions: Indices  # the symmetry orbitals that matter here, in order of irrep
+    rows: list[slice]  # each irrep's part of `functions`
+    values: Array | None  # None when memory is short: recomputed on every pass
+
+
+class Grid:
+    """Integrals of local functions of orbitals that each belong to one irrep."""
+
+    def __init__(
+        self,
+        points: Array,
+        weights: Array,
+        *,
+        collocation: Collocation,
+        irreps: Irreps,
+        threshold: float,
+        memory: int,
+        threads: int,
+    ) -> None:
+        self.points, self.weights = fold(points, weights, irreps.operations)
+        self._collocation, self._irreps, self._threads = collocation, irreps, threads
+        self._collocation_lock = threading.Lock()
+        self.stored_bytes = 0
+        # Irrep blocks are thin, so more points a block keep the matrix products efficient.
+        size = BLOCK_POINTS * (2 if len(irreps.labels) > 2 else 1)
+        self._blocks = [
+            self._make_block(members, threshold, memory)
+            for members in _compact_blocks(self.points, np.arange(len(self.points)), size)
+        ]
+        self.stored_fraction = float(np.mean([b.values is not None for b in self._blocks]))
+
+    def _basis_values(self, points: Array) -> Array:
+        with self._collocation_lock:
+            values = self._collocation.values(points)
+        return self._irreps.to_symmetry_orbitals(values)
+
+    def _make_block(self, members: Indices, threshold: float, memory: int) -> _Block:
+        points, weights = self.points[members], self.weights[members]
+        values = self._basis_values(points)
+        functions = np.flatnonzero(np.square(values) @ np.abs(weights) > threshold**2)
+        edges = np.searchsorted(functions, self._irreps.offsets)
+        block = _Block(points, weights, functions, [slice(*e) for e in pairwise(edges)], None)
+        size = 8 * len(functions) * len(points)
+        if self.stored_bytes + size <= memory:
+            block.values = values[functions]
+            self.stored_bytes += size
+        return block
+
+    def _sum(
+        self,
+        orbitals: Array,
+        irreps: Indices,
+        shape: tuple[int, ...],
+        add: Callable[[_Block, Array, Array, Array], float],
+    ) -> tuple[float, Array]:
+        """Call `add(block, basis values, orbital values, total)` on every block."""
+        coefficients = self._irreps.to_symmetry_orbitals(orbitals)
+        columns = self._columns(irreps)
+
+        def share(blocks: Sequence[_Block]) -> tuple[float, Array]:
+            value, total = 0.0, np.zeros(shape)
+            for block in blocks:
+                values = block.values
+                if values is None:
+                    values = self._basis_values(block.points)[block.functions]
+                local = coefficients[block.functions]
+                psi = np.empty((len(irreps), len(block.weights)))
+                for irrep, own in columns:
+                    rows = block.rows[irrep]
+                    np.matmul(local[rows, own].T, values[rows], out=psi[own])
+                value += add(block, values, psi, total)
+            return value, total
+
+        if self._threads == 1:
+            return share(self._blocks)
+        # Fixed shares, so that the sum is the same on every run.
+        shares = [self._blocks[start :: self._threads] for start in range(self._threads)]
+        with ThreadPoolExecutor(self._threads) as pool:
+            values, totals = zip(*pool.map(share, shares), strict=True)
+        return sum(values), np.sum(totals, axis=0)
+
+    @staticmethod
+    def _columns(irreps: Indices) -> list[tuple[int, slice]]:
+        """The runs of equal irreps. Callers sort their orbitals to make them few."""
+        edges = np.flatnonzero(np.diff(irreps, prepend=-1, append=-1))
+        return [(int(irreps[start]), slice(start, end)) for start, end in pairwise(edges)]
+
+    def project(
+        self, orbitals: Array, irreps: Indices, local: Callable[[Array, Array], float]
+    ) -> tuple[float, Array]:
+        """Integrate functions of the orbitals against the basis, with no matrix in between.
+
+        `local(psi, weights)` overwrites each orbital's values by a weighted function of the same
+        irrep, and returns a number. Returns the sum of those, and the functions' projections.
+        """
+        columns = self._columns(irreps)
+
+        def add(block: _Block, values: Array, psi: Array, total: Array) -> float:
+            value = local(psi, block.weights)
+            for irrep, own in columns:
+                rows = block.rows[irrep]
+                total[block.functions[rows], own] += values[rows] @ psi[own].T
+            return value
+
+        value, total = self._sum(orbitals, irreps, orbitals.shape, add)
+        return value, self._irreps.to_atomic_orbitals(total)
+
+    def matrices(
+        self, orbitals: Array, irreps: Indices, count: int, local: Callable[[Array], Array]
+    ) -> list[Array]:
+        """The AO matrices of the `count` totally symmetric potentials `local(psi)`."""
+
+        def add(block: _Block, values: Array, psi: Array, total: Array) -> float:
+            potentials = local(psi) * block.weights
+            for rows in block.rows:
+                target = np.ix_(block.functions[rows], block.functions[rows])
+                for matrix, potential in zip(total, potentials, strict=True):
+                    matrix[target] += _weighted_gram(values[rows], potential)
+            return 0.0
+
+        size = len(orbitals)
+        _, totals = self._sum(orbitals, irreps, (count, size, size), add)
+        return [self._irreps.operator_to_atomic_orbitals(matrix) for matrix in totals]
+
+    def potential_matrix(self, potential: Callable[[Array], Array]) -> Array:
+        """The AO matrix of a totally symmetric function of position."""
+        size = int(self._irreps.offsets[-1])
+
+        def add(block: _Block, values: Array, psi: Array, total: Array) -> float:
+            weighted = potential(block.points) * block.weights
+            for rows in block.rows:
+                target = np.ix_(block.functions[rows], block.functions[rows])
+                total[target] += _weighted_gram(values[rows], weighted)
+            return 0.0
+
+        _, total = self._sum(np.empty((size, 0)), np.empty(0, dtype=int), (size, size), add)
+        return self._irreps.operator_to_atomic_orbitals(total)
+
+
+def _weighted_gram(values: Array, weights: Array) -> Array:
+    if (weights <= 0).all():
+        # As every LDA potential is. BLAS then computes only half of the product.
+        scaled = values * np.sqrt(-weights)
+        return -(scaled @ scaled.T)
+    return (values * weights) @ values.T

@@ -1,0 +1,52 @@
+"""The running Psi4: whether it can be trusted, its output and its threads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+import psi4
+from psi4 import core
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from psi4_elda.errors import InstallationError
+
+VERSION: str = psi4.__version__
+# Psi4 1.4 reworked variables, wavefunctions and the driver's finite differences.
+IS_1_3 = VERSION.startswith("1.3")
+
+
+def check_arrays() -> None:
+    """Refuse a Psi4 whose arrays NumPy misreads, as NumPy 2 does for Debian's build."""
+    matrix = core.Matrix(2, 2)
+    matrix.set(0, 1, 1.0)
+    if not np.array_equal(matrix.np, [[0.0, 1.0], [0.0, 0.0]]):
+        raise InstallationError(
+            f"NumPy {np.__version__} silently corrupts the arrays of this Psi4 {VERSION}. "
+            "Run `pip install 'numpy<2'`, or use Psi4 from conda-forge."
+        )
+
+
+def print_out(text: str) -> None:
+    core.print_out(text + "\n")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def blas_threads(count: int) -> Iterator[None]:
+    """Limit every loaded BLAS, whose pools would otherwise fight Psi4's threads and ours."""
+    with _thread_pools().limit(limits=count, user_api="blas"):
+        yield
+
+
+def progress_bar(unit: str) -> tqdm:
+    """Shown on a terminal once a run has taken a while, unless the output itself goes there."""
+    hidden = True if core.get_output_file() == "stdout" else None
+    return tqdm(desc="eLDA", unit=unit, delay=3, leave=False, disable=hidden)

@@ -1,0 +1,140 @@
+"""One molecule in one basis: set up once, and shared by all of its states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import cached_property
+
+import numpy as np
+from psi4 import core
+
+from psi4_elda.arrays import Array
+from psi4_elda.engine import molecule as molecules
+from psi4_elda.engine import runtime
+from psi4_elda.engine.collocation import Collocation
+from psi4_elda.engine.coulomb import Coulomb, build_jk
+from psi4_elda.engine.grid import Grid, psi4_points
+from psi4_elda.engine.irreps import Irreps
+from psi4_elda.engine.memory import MemoryPlan, plan_memory
+from psi4_elda.engine.options import ScfOptions
+from psi4_elda.engine.symmetry import Symmetry
+from psi4_elda.errors import InputError
+
+# Radial and spherical points of the grid for guesses and curvatures. No energy depends on it.
+_COARSE_GRID = (30, 86)
+# A basis function whose norm over a block is below this times DFT_BASIS_TOLERANCE is left out.
+_SCREENING = 1e3
+
+
+class System:
+    """The cheap part: basis, one-electron integrals and symmetry. Enough to check a request."""
+
+    def __init__(self, molecule: core.Molecule, options: ScfOptions) -> None:
+        self.options = options
+        self.basis = molecules.orbital_basis(molecule)
+        self.molecule = self.basis.molecule()
+        self.basis_name: str = core.get_global_option("BASIS").lower()
+        self.size: int = self.basis.nbf()
+        self.closed_count, self.open_count = molecules.electron_counts(self.molecule)
+        atoms = range(self.molecule.natom())
+        self.geometry = molecules.coordinates(self.molecule)
+        self.symbols: list[str] = [self.molecule.symbol(k).capitalize() for k in atoms]
+        # Zero for a ghost; without the core for an ECP.
+        self.charges = np.array([self.molecule.Z(k) for k in atoms])
+        self.atomic_numbers = np.array([self.molecule.true_atomic_number(k) for k in atoms])
+        self.charge = round(self.molecule.molecular_charge())
+        self.nuclear_repulsion: float = self.molecule.nuclear_repulsion_energy()
+        self.threads: int = core.get_num_threads()
+        self.irreps = Irreps(self.molecule, self.basis)
+        self.collocation = Collocation(self.basis, options.basis_tolerance)
+        self._integrals = core.MintsHelper(self.basis)
+        self.overlap = np.array(self._integrals.ao_overlap().np)
+        self.orthonormal, self.orthonormal_irreps = self._orthonormal_basis()
+        if self.closed_count + self.open_count > len(self.orthonormal_irreps):
+            raise InputError(
+                f"Multiplicity {self.open_count + 1} needs {self.closed_count + self.open_count} "
+                f"orbitals, but the basis has only {len(self.orthonormal_irreps)}."
+            )
+
+    def _orthonormal_basis(self) -> tuple[Array, np.ndarray]:
+        """Canonical orthogonalisation by irrep, which drops linear dependence as Psi4 does."""
+        vectors, irreps = [], []
+        for irrep, block in enumerate(self.irreps.blocks):
+            values, rotation = np.linalg.eigh(block.T @ self.overlap @ block)
+            kept = values > self.options.overlap_tolerance
+            vectors.append(block @ rotation[:, kept] / np.sqrt(values[kept]))
+            irreps += [irrep] * int(kept.sum())
+        return np.hstack(vectors), np.array(irreps)
+
+    @cached_property
+    def core_hamiltonian(self) -> Array:
+        matrix = np.array(self._integrals.ao_kinetic().np)
+        matrix += np.array(self._integrals.ao_potential().np)
+        if self.basis.has_ECP():
+            matrix += np.array(self._integrals.ao_ecp().np)
+        return matrix
+
+    @cached_property
+    def position(self) -> Array:
+        """The AO matrices of x, y and z."""
+        return -np.array([matrix.np for matrix in self._integrals.ao_dipole()])
+
+    @cached_property
+    def radius_squared(self) -> Array:
+        """The AO matrix of the squared distance from the centre of nuclear charge."""
+        xx, _, _, yy, _, zz = (np.array(m.np) for m in self._integrals.ao_quadrupole())
+        centre = self.charges @ self.geometry / self.charges.sum()
+        shift = centre @ centre * self.overlap - 2 * np.tensordot(centre, self.position, 1)
+        return shift - (xx + yy + zz)
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        return Symmetry(self.basis, self.geometry, self.charges, self.irreps, self.collocation)
+
+
+class Engine:
+    """The costly part: two-electron integrals and basis values on the grids."""
+
+    def __init__(self, system: System, coulomb: Coulomb, plan: MemoryPlan) -> None:
+        self.system, self.coulomb = system, coulomb
+        self.coarse_grid = self._grid(_COARSE_GRID, plan.basis_values)
+        self.grid = self._grid(None, plan.basis_values - self.coarse_grid.stored_bytes)
+
+    def _grid(self, size: tuple[int, int] | None, memory: int) -> Grid:
+        system = self.system
+        return Grid(
+            *psi4_points(system.basis, size),
+            collocation=system.collocation,
+            irreps=system.irreps,
+            threshold=_SCREENING * system.options.basis_tolerance,
+            memory=memory,
+            threads=system.threads,
+        )
+
+
+@contextmanager
+def start_engine(system: System) -> Iterator[Engine]:
+    """Build the integrals, and release them and their scratch files afterwards."""
+    scf_type = system.options.scf_type
+    auxiliary = molecules.fitting_basis(system.basis) if scf_type.endswith("DF") else None
+    jk = build_jk(system.basis, auxiliary, "MEM_DF") if auxiliary else None
+    pairs = system.size * (system.size + 1) // 2
+    # PK holds J and K supermatrices; a Cholesky basis is about five times the orbital basis.
+    in_core = {"PK": pairs * (pairs + 1), "CD": 10 * system.size * pairs}.get(scf_type, 0)
+    grid = dict(system.options.grid)
+    plan = plan_memory(
+        core.get_memory(),
+        scf_type,
+        functions=system.size,
+        auxiliary_functions=auxiliary.nbf() if auxiliary else 0,
+        in_core_integrals=8 * (jk.memory_estimate() if jk else in_core),
+        points=len(system.symbols) * grid["DFT_RADIAL_POINTS"] * grid["DFT_SPHERICAL_POINTS"],
+        threads=system.threads,
+    )
+    if plan.algorithm != "MEM_DF":
+        jk = build_jk(system.basis, auxiliary, plan.algorithm)
+    with runtime.blas_threads(system.threads):
+        coulomb = Coulomb(jk, plan.algorithm, plan.integrals, system.irreps)
+    with closing(coulomb), runtime.blas_threads(1):
+        yield Engine(system, coulomb, plan)

@@ -1,0 +1,1 @@
+"""A stationary point of any energy with a gradient. Knows no Psi4 and no functional."""

@@ -1,0 +1,90 @@
+"""What the solver needs to know of an energy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from psi4_elda.arrays import Array, Indices
+
+_SAME_OCCUPATION = 1e-9
+
+
+class RotationSpace:
+    """Which orbitals may mix: those of one irrep and spin, and of different occupation.
+
+    Each `active` orbital is a shell of its own. The others form a shell per occupation and spin.
+    """
+
+    def __init__(
+        self,
+        occupations: Array,
+        irreps: Indices,
+        active: Sequence[int],
+        spins: Indices | None = None,
+    ) -> None:
+        self.size = len(occupations)
+        self.active = tuple(active)
+        self.occupations = occupations
+        self._spins = np.zeros(self.size, dtype=int) if spins is None else spins
+        self._sectors = irreps + (irreps.max() + 1) * self._spins
+        self.sectors = [np.flatnonzero(self._sectors == k) for k in np.unique(self._sectors)]
+        members: dict[object, list[int]] = {}
+        for k in range(self.size):
+            key = k if k in self.active else (round(occupations[k]), self._spins[k])
+            members.setdefault(key, []).append(k)
+        self.shells = {own[0]: np.array(own) for own in members.values()}
+        difference = np.abs(occupations[:, None] - occupations)
+        allowed = (difference > _SAME_OCCUPATION) & (self._sectors[:, None] == self._sectors)
+        self._rows, self._columns = np.nonzero(np.tril(allowed))
+        # A small weight in an ensemble scales an orbital's gradient and curvature alike.
+        self.scale = np.minimum(difference[self._rows, self._columns], 1)
+
+    def mixes(self, first: int, second: int) -> bool:
+        differ = abs(self.occupations[first] - self.occupations[second]) > _SAME_OCCUPATION
+        return bool(differ and self._spins[first] == self._spins[second])
+
+    def sector_pairs(self, first: int, second: int) -> Iterator[tuple[Indices, Indices]]:
+        """The parts of two shells that lie in one sector."""
+        rows, columns = self.shells[first], self.shells[second]
+        for sector in np.intersect1d(self._sectors[rows], self._sectors[columns]):
+            yield rows[self._sectors[rows] == sector], columns[self._sectors[columns] == sector]
+
+    def to_vector(self, matrix: Array) -> Array:
+        return matrix[self._rows, self._columns]
+
+    def to_matrix(self, vector: Array) -> Array:
+        matrix = np.zeros((self.size, self.size))
+        matrix[self._rows, self._columns] = vector
+        matrix[self._columns, self._rows] = -vector
+        return matrix
+
+
+@dataclass(frozen=True)
+class Point:
+    energy: float
+    gradient: Array  # antisymmetric: dE/dk_pq for a further rotation exp(k) of these orbitals
+    parts: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class CurvatureBlock:
+    """On k = kappa[rows, columns], the Hessian is about on_rows @ k + k @ on_columns."""
+
+    rows: Indices
+    columns: Indices
+    on_rows: Array
+    on_columns: Array
+
+
+class Objective(Protocol):
+    space: RotationSpace
+
+    def evaluate(self, rotation: Array) -> Point:
+        """The energy of the reference orbitals times `rotation`."""
+
+    def curvature(self, response: float) -> list[CurvatureBlock]:
+        """The approximate Hessian at the last point, with this share of the response."""

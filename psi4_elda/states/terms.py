@@ -1,0 +1,70 @@
+"""What a configuration is in the molecule's full symmetry: its term, and whether it is pure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations, product
+
+import numpy as np
+
+from psi4_elda.arrays import Array
+from psi4_elda.states.configuration import Configuration
+from psi4_elda.states.orbitals import Orbitals
+
+_GREEK = "ΣΠΔΦΓHIKLMNOQ"
+
+
+def _partly_filled_sets(configuration: Configuration, ground: Orbitals) -> list[Array]:
+    occupations = configuration.occupations(ground)
+    sets = (occupations[ground.degenerate_sets == k] for k in np.unique(ground.degenerate_sets))
+    return [s for s in sets if len(s) > 1 and 0 < s.sum() < 2 * len(s)]
+
+
+def is_pure_term(configuration: Configuration, ground: Orbitals) -> bool:
+    partly_filled = _partly_filled_sets(configuration, ground)
+    if any(2 in s and 0 in s for s in partly_filled):
+        return False  # as p_x^2, a mixture of D and S
+    # A half-filled, high-spin set has one component, so it cannot split a term.
+    low_spin = configuration.is_low_spin(ground)
+    return sum(low_spin or (s != 1).any() for s in partly_filled) < 2
+
+
+def partners(configuration: Configuration, ground: Orbitals) -> list[Configuration]:
+    """The other components of a degenerate pure term, or of a mixture of terms turned round."""
+    sets = ground.degenerate_sets
+    moved = sorted({*configuration.holes, *configuration.particles})
+    choices = [
+        np.flatnonzero((sets == sets[k]) & (ground.occupations == ground.occupations[k]))
+        for k in moved
+    ]
+
+    def pattern(orbitals: Sequence[int]) -> list[bool]:
+        """Which pairs lie alike in their sets: pi_x -> pi_x* is no partner of pi_x -> pi_y*."""
+        places = [np.count_nonzero(sets[:k] == sets[k]) for k in orbitals]
+        varied = [place for place, own in zip(places, choices, strict=True) if len(own) > 1]
+        return [first == second for first, second in combinations(varied, 2)]
+
+    found = set()
+    for choice in product(*choices):
+        if len(set(choice)) == len(moved) and pattern(choice) == pattern(moved):
+            found.add(configuration.renumbered(dict(zip(moved, map(int, choice), strict=True))))
+    return sorted(found - {configuration}, key=lambda c: (-c.holes[0], c.particles))
+
+
+def linear_term(configuration: Configuration, ground: Orbitals, signs: Array) -> str:
+    """Such as Πu, or Σ+/Δ for a mixture. `signs` are the operations behind the characters."""
+    occupations = configuration.occupations(ground)
+    character = dict(zip(map(tuple, signs), configuration.characters(ground), strict=True))
+    parity = {None: "", 1: "g", -1: "u"}[character.get((-1, -1, -1))]
+    choices = []
+    for members in (ground.degenerate_sets == k for k in np.unique(ground.degenerate_sets)):
+        filling, m = sorted(occupations[members]), int(ground.axial_momenta[members][0])
+        if m and sum(filling) % 2:
+            choices.append([m, -m])
+        elif filling == [0, 2]:
+            choices.append([0, 2 * m, -2 * m])
+        elif filling == [1, 1] and configuration.is_low_spin(ground):
+            choices.append([2 * m, -2 * m])
+    momenta = sorted({abs(sum(choice)) for choice in product(*choices)})
+    reflection = "+" if character[1, -1, 1] == 1 else "-"
+    return "/".join(_GREEK[m] + parity + ("" if m else reflection) for m in momenta)

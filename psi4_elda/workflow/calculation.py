@@ -1,0 +1,205 @@
+"""A whole request, from the molecule to the solved states and their comparisons."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from psi4_elda import xc
+from psi4_elda.engine import libxc, options
+from psi4_elda.engine.cube import cube_grid
+from psi4_elda.engine.molecule import to_molecule
+from psi4_elda.engine.system import System, start_engine
+from psi4_elda.errors import ConvergenceError, InputError, StateError
+from psi4_elda.states.configuration import Configuration, Members
+from psi4_elda.states.labels import StateLabel
+from psi4_elda.states.resolve import LowestOf, Resolver
+from psi4_elda.workflow import printing
+from psi4_elda.workflow.candidates import Estimator
+from psi4_elda.workflow.checkpoint import Checkpoint
+from psi4_elda.workflow.following import Anchor, follow
+from psi4_elda.workflow.ground import check_filling, find_ground
+from psi4_elda.workflow.mom import solve_mom
+from psi4_elda.workflow.request import Request
+from psi4_elda.workflow.session import Session
+from psi4_elda.workflow.solution import Failure, Outcome, Solution, required
+from psi4_elda.workflow.spectrum import by_energy, lowest_states
+from psi4_elda.workflow.tdlda import Root, Tdlda, pair_up
+
+# What an orbital must keep of itself over one step of a geometry optimisation.
+_LEAST_STEP_WEIGHT = 0.5
+
+
+@dataclass(frozen=True)
+class Found:
+    configuration: Configuration
+    outcome: Solution | Failure
+    requested: str | None  # the label as the user gave it; None if a search found the state
+
+
+@dataclass(frozen=True)
+class SolvedEnsemble:
+    weights: Members
+    solution: Solution
+
+
+@dataclass
+class Calculation:
+    """Its session's engine lives only inside `calculate`."""
+
+    request: Request
+    session: Session
+    states: list[Found] = field(default_factory=list)
+    ensemble: SolvedEnsemble | None = None
+    mom: dict[Configuration, Outcome] = field(default_factory=dict)
+    roots: dict[int | None, list[Root]] = field(default_factory=dict)  # by multiplicity
+    partners: dict[Configuration, Root] = field(default_factory=dict)
+    tdlda_error: str | None = None
+
+    @cached_property
+    def _estimator(self) -> Estimator:
+        return Estimator(self.session)
+
+    def solve(self) -> None:
+        request, system = self.request, self.session.system
+        resolver = _resolver(system, self.session.orbitals.irreps)
+        # All labels first, so that a bad one costs no solve.
+        targets = [(label, resolver.resolve(label)) for label in request.states]
+        members = [(label, resolver.resolve(label), w) for label, w in request.ensemble]
+        for label, target in targets:
+            configuration = self._configuration(label, target)
+            outcome = self.session.solve(configuration)
+            assert isinstance(outcome, Solution | Failure)
+            self.states.append(Found(configuration, outcome, label.text))
+        self._search()
+        if "mom" in request.compare:
+            for state in [
+                self.session.ground_configuration,
+                *(s.configuration for s in self.states),
+            ]:
+                self.mom[state] = solve_mom(self.session, self._comparison_functional, state)
+        if "tdlda" in request.compare:
+            try:
+                self._solve_tdlda()
+            except ConvergenceError as error:
+                self.tdlda_error = str(error)
+        if members:
+            weights = {self._configuration(label, target): w for label, target, w in members}
+            if len(weights) < len(members):
+                raise StateError(
+                    "Two members of the ensemble are the same state. Add their weights."
+                )
+            self.ensemble = SolvedEnsemble(weights, required(self.session.solve_members(weights)))
+
+    def _configuration(self, label: StateLabel, target: Configuration | LowestOf) -> Configuration:
+        if isinstance(target, Configuration):
+            return target
+        found = lowest_states(
+            self.session, self._estimator, 1, target.multiplicity, (1, 2), target.irrep
+        )
+        if not found:
+            raise StateError(
+                f"State {label.text!r} does not exist in this basis. Use a larger one."
+            )
+        return next(iter(found))
+
+    def _search(self) -> None:
+        request, found = self.request, dict[Configuration, Solution | Failure]()
+        kinds = ((request.singlets, 1, 1), (request.triplets, 3, 1), (request.doubles, 1, 2))
+        for count, multiplicity, moved in kinds:
+            if count:
+                found |= lowest_states(self.session, self._estimator, count, multiplicity, (moved,))
+        asked = {state.configuration for state in self.states}
+        for configuration, level in by_energy(found).items():
+            outcome = found[configuration]
+            if isinstance(outcome, Solution):
+                outcome = replace(outcome, energy=level)
+            if configuration not in asked:
+                self.states.append(Found(configuration, outcome, None))
+
+    @cached_property
+    def _comparison_functional(self) -> xc.Functional:
+        name = self.request.compare_xc
+        return libxc.slater_with(name) if name in libxc.CORRELATIONS else xc.get(name)
+
+    def _solve_tdlda(self) -> None:
+        tdlda = Tdlda(self.session, self._comparison_functional)
+        states = list(dict.fromkeys(state.configuration for state in self.states))
+        counts: dict[int | None, int] = {1: self.request.singlets, 3: self.request.triplets}
+        if self.session.system.open_count:
+            counts = {None: len(states)}
+        for multiplicity, searched in counts.items():
+            spin = multiplicity or self.session.ground_configuration.multiplicity
+            singles = [c for c in states if len(c.holes) == 1 and c.multiplicity == spin]
+            count = searched or len(singles)
+            roots = tdlda.roots(multiplicity, count, singles)
+            self.roots[multiplicity] = roots[:count]
+            self.partners |= {c: roots[k] for c, k in pair_up(singles, roots).items()}
+
+
+def _resolver(system: System, irreps: Any) -> Resolver:
+    return Resolver(system.closed_count, system.open_count, irreps, system.irreps.labels)
+
+
+def _check_request(system: System, request: Request) -> None:
+    """All that can be refused before the first integral."""
+    check_filling(system)
+    resolver = _resolver(system, system.orthonormal_irreps)
+    for label in (*request.states, *(label for label, _ in request.ensemble)):
+        resolver.check(label)
+    if request.searches and system.open_count:
+        raise InputError(
+            "singlets=, triplets= and doubles= need a closed-shell molecule. For an open shell, "
+            "name the states, such as 'singlet' or 'doublet homo -> lumo'."
+        )
+    empty = len(system.orthonormal_irreps) - system.closed_count
+    singles, doubles = system.closed_count * empty, system.closed_count * empty * (empty + 1) // 2
+    for key, most in (("singlets", singles), ("triplets", singles), ("doubles", doubles)):
+        if getattr(request, key) > most:
+            raise StateError(f"{key}={getattr(request, key)}, but this basis has only {most}.")
+    if "cube" in request.files:
+        cube_grid(system)
+    if "molden" in request.files and system.basis.max_am() > 4:
+        raise InputError("The Molden format has no functions beyond g. Leave it out of files=.")
+
+
+def _followed(
+    request: Request, session: Session, members: Members, solution: Solution
+) -> Calculation:
+    if request.ensemble:
+        return Calculation(request, session, ensemble=SolvedEnsemble(members, solution))
+    states = [Found(next(iter(members)), solution, label.text) for label in request.states]
+    return Calculation(request, session, states)
+
+
+@contextmanager
+def calculate(source: Any, request: Request, anchor: Anchor | None = None) -> Iterator[Calculation]:
+    """Solve the request. Psi4's options are the request's, and the engine alive, in the block.
+
+    With an `anchor`, the request's one state is the anchor's, followed to this geometry.
+    """
+    with options.overridden(request.options):
+        molecule = to_molecule(source, request.charge, request.multiplicity)
+        system = System(molecule, options.ScfOptions.read())
+        _check_request(system, request)
+        if anchor:
+            with follow(anchor, system, _LEAST_STEP_WEIGHT) as solved:
+                yield _followed(request, *solved)
+            return
+        functional = xc.get(request.xc)
+        checkpoint = Checkpoint(request.checkpoint, system, functional)
+        with start_engine(system) as engine:
+            printing.header(engine, functional.name)
+            if ground := checkpoint.load_ground():
+                printing.note("Read from the checkpoint: ground")
+            else:
+                ground = find_ground(engine, functional)
+                checkpoint.save_ground(ground)
+            printing.frontier_orbitals(ground.orbitals, system.irreps.labels)
+            calculation = Calculation(request, Session(engine, functional, ground, checkpoint))
+            with closing(calculation.session.progress):
+                calculation.solve()
+            yield calculation

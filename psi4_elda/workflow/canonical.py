@@ -1,0 +1,94 @@
+"""Canonical orbitals that are the same with and without symmetry, in any orientation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from psi4_elda.arrays import Array, Indices
+from psi4_elda.engine.frame import AXIAL_ANGLE
+from psi4_elda.engine.system import System
+from psi4_elda.states.orbitals import Orbitals
+
+# Splits an atom's d orbitals of one irrep by |m|, and is too small to do anything else.
+_TIE_BREAK = 1e-7
+# The grid parts degenerate orbitals by less than this, in hartree.
+_GRID_SPLITTING = 2e-3
+
+
+def symmetry_adapted(system: System, fock: Array) -> Orbitals:
+    """The eigenvectors of `fock` by energy, all empty, each in one irrep of the nuclei's group."""
+    basis, irreps = system.orthonormal.copy(), system.orthonormal_irreps
+    operations = [system.overlap @ matrix for matrix in system.symmetry.subgroup_matrices()]
+    if len(operations) > len(system.irreps.labels):
+        # Weighted so that every irrep has an eigenvalue of its own.
+        combined = sum(2**k * matrix for k, matrix in enumerate(operations))
+        for irrep in np.unique(irreps):
+            block = basis[:, irreps == irrep]
+            basis[:, irreps == irrep] = block @ np.linalg.eigh(block.T @ combined @ block)[1]
+    characters = np.sign([np.sum(basis * (matrix @ basis), axis=0) for matrix in operations])
+    count = len(irreps)
+    unrelated, no_axis = np.arange(count), np.full(count, -1)
+    zeros = np.zeros(count)
+    orbitals = Orbitals(basis, zeros, zeros, irreps, characters, unrelated, no_axis)
+    orbitals = diagonalised(system, orbitals, {0: fock})
+    return _in_order(replace(orbitals, degenerate_sets=_degenerate_sets(system, orbitals)))
+
+
+def canonical(system: System, orbitals: Orbitals, operators: Mapping[int, Array]) -> Orbitals:
+    """Diagonalise, among the orbitals of each occupation, that occupation's Fock operator."""
+    result = diagonalised(system, orbitals, operators)
+    sets = _degenerate_sets(system, result)
+    # An open shell breaks the degeneracy, so its partners are known only from the start.
+    partly_filled = [
+        members
+        for members in (orbitals.degenerate_sets == k for k in np.unique(orbitals.degenerate_sets))
+        if np.ptp(orbitals.occupations[members]) > 0
+    ]
+    for number, members in enumerate(partly_filled, start=len(sets)):
+        overlaps = orbitals.coefficients[:, members].T @ system.overlap @ result.coefficients
+        sets[np.argsort(np.square(overlaps).sum(axis=0))[-members.sum() :]] = number
+    return _in_order(replace(result, degenerate_sets=sets))
+
+
+def diagonalised(system: System, orbitals: Orbitals, operators: Mapping[int, Array]) -> Orbitals:
+    """As `canonical`, but neither sorted nor grouped."""
+    coefficients, energies = orbitals.coefficients.copy(), np.zeros(len(orbitals))
+    axial = system.symmetry.axial_matrix()
+    tie_break = 0.0 if axial is None else _TIE_BREAK * system.overlap @ axial
+    keys = np.vstack([orbitals.occupations, orbitals.irreps, orbitals.characters]).T
+    for key in np.unique(keys, axis=0):
+        members = (keys == key).all(axis=1)
+        block, operator = coefficients[:, members], operators[int(key[0])]
+        block = block @ np.linalg.eigh(block.T @ (operator - tie_break) @ block)[1]
+        coefficients[:, members] = block
+        energies[members] = np.sum(block * (operator @ block), axis=0)
+    momenta = orbitals.axial_momenta
+    if axial is not None:
+        cosines = np.sum(coefficients * (system.overlap @ axial @ coefficients), axis=0)
+        momenta = np.rint(np.arccos(np.clip(cosines, -1, 1)) / AXIAL_ANGLE).astype(int)
+    return replace(orbitals, coefficients=coefficients, energies=energies, axial_momenta=momenta)
+
+
+def _degenerate_sets(system: System, orbitals: Orbitals) -> Indices:
+    """Orbitals are partners if a symmetry operation mixes them."""
+    coefficients = orbitals.coefficients
+    linked = np.eye(len(orbitals), dtype=bool)
+    for matrix in system.symmetry.mixing_matrices():
+        linked |= np.abs(coefficients.T @ system.overlap @ matrix @ coefficients) > 0.4
+    return connected_components(linked, directed=False)[1]
+
+
+def _in_order(orbitals: Orbitals) -> Orbitals:
+    """By occupation, then energy; degenerate partners in a fixed order of their characters."""
+    levels = orbitals.energies.copy()
+    for number in np.unique(orbitals.degenerate_sets):
+        for occupation in (0, 1, 2):
+            members = (orbitals.degenerate_sets == number) & (orbitals.occupations == occupation)
+            if members.any() and np.ptp(levels[members]) < _GRID_SPLITTING:
+                levels[members] = levels[members].mean()
+    keys = (orbitals.axial_momenta, *-orbitals.characters[::-1], levels, -orbitals.occupations)
+    return orbitals.reordered(np.lexsort(keys))

@@ -1,0 +1,96 @@
+"""Nuclear gradients and Hessians by finite differences of any energy. Knows no Psi4."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+from scipy.linalg import null_space, orth
+
+from psi4_elda.arrays import Array
+
+# Weights of the differences with steps h and 2h, for 3 and 5 points.
+_EXTRAPOLATION = {3: [(1, 1.0)], 5: [(1, 4 / 3), (2, -1 / 3)]}
+
+
+class FiniteDifferences:
+    """Moves along symmetry-adapted coordinates, leaving out translations and rotations.
+
+    `operations` are the signs on x, y and z that leave `geometry` and its energy unchanged.
+    """
+
+    def __init__(
+        self,
+        energy: Callable[[Array], float],
+        geometry: Array,
+        central_energy: float,
+        operations: Array,
+        step: float,
+        points: int,
+    ) -> None:
+        self._energy, self._geometry, self._central = energy, geometry, central_energy
+        self._step, self._stencil = step, _EXTRAPOLATION[points]
+        self._known: dict[bytes, float] = {}
+        self._rigid_motions = np.column_stack(
+            [np.tile(axis, len(geometry)) for axis in np.eye(3)]
+            + [np.cross(axis, geometry).ravel() for axis in np.eye(3)]
+        )
+        self._blocks = self._coordinates(operations)
+
+    def _coordinates(self, operations: Array) -> list[Array]:
+        """Orthonormal rows for each irrep, the totally symmetric one first."""
+        internal = null_space(self._rigid_motions.T, rcond=1e-8)
+        matrices = []
+        for signs in operations:
+            distances = np.linalg.norm(self._geometry[:, None] - self._geometry * signs, axis=2)
+            matrices.append(np.kron(distances < 1e-3, np.diag(signs)))
+        # Every irrep of a subgroup of D2h is that of a product of x, y and z.
+        powers = np.indices((2, 2, 2)).reshape(3, -1).T
+        characters = np.unique((operations ** powers[:, None]).prod(axis=2), axis=0)[::-1]
+        projectors = [np.tensordot(row, matrices, 1) / len(operations) for row in characters]
+        blocks = []
+        for projector in projectors:
+            values, vectors = np.linalg.eigh(internal.T @ projector @ internal)
+            blocks.append((projector @ internal @ vectors[:, values > 0.5]).T)
+        return blocks
+
+    def _at(self, direction: Array) -> float:
+        if (key := direction.tobytes()) not in self._known:
+            self._known[key] = self._energy(self._geometry + self._step * direction.reshape(-1, 3))
+        return self._known[key]
+
+    def _slope(self, direction: Array) -> float:
+        return sum(
+            weight * (self._at(n * direction) - self._at(-n * direction)) / (2 * n * self._step)
+            for n, weight in self._stencil
+        )
+
+    def _curvature(self, direction: Array, is_symmetric: bool) -> float:
+        total = 0.0
+        for n, weight in self._stencil:
+            forward = self._at(n * direction)
+            # Otherwise an operation takes the step forward into the step back.
+            backward = self._at(-n * direction) if is_symmetric else forward
+            total += weight * (forward + backward - 2 * self._central) / (n * self._step) ** 2
+        return total
+
+    def gradient(self) -> Array:
+        slopes = np.array([self._slope(direction) for direction in self._blocks[0]])
+        return (slopes @ self._blocks[0]).reshape(-1, 3)
+
+    def hessian(self) -> Array:
+        hessian = np.zeros((self._geometry.size,) * 2)
+        for irrep, block in enumerate(self._blocks):
+            own = np.diag([self._curvature(direction, irrep == 0) for direction in block])
+            for i, j in combinations(range(len(block)), 2):
+                both = self._curvature(block[i] + block[j], irrep == 0)
+                own[i, j] = own[j, i] = (both - own[i, i] - own[j, j]) / 2
+            hessian += block.T @ own @ block
+        # A rigid motion only turns the gradient, which fixes the rest of the Hessian.
+        gradient = self.gradient()
+        turned = np.zeros_like(self._rigid_motions)
+        turned[:, 3:] = np.column_stack([np.cross(axis, gradient).ravel() for axis in np.eye(3)])
+        on_rigid = turned @ np.linalg.pinv(self._rigid_motions, rcond=1e-8)
+        rigid = orth(self._rigid_motions, rcond=1e-8)
+        return hessian + on_rigid + on_rigid.T - rigid @ rigid.T @ on_rigid

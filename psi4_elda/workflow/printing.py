@@ -1,0 +1,96 @@
+"""What goes to Psi4's output while a calculation runs."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from psi4_elda.engine import runtime
+from psi4_elda.engine.system import Engine
+from psi4_elda.solver.search import Step
+from psi4_elda.states.orbitals import Orbitals
+
+CITATION = (
+    'T. Gould and S. Pittalis, "Local density approximation for excited states",',
+    "arXiv:2306.04023.",
+)
+_TERM_NAMES = {
+    "nuclear": "Nuclear Repulsion Energy",
+    "one-electron": "One-Electron Energy",
+    "hartree": "Hartree Energy",
+    "k": "K Term (Transition Hartree)",
+    "xc": "Exchange-Correlation Energy",
+}
+_is_silent = ContextVar("is_silent", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    token = _is_silent.set(True)
+    try:
+        yield
+    finally:
+        _is_silent.reset(token)
+
+
+def print_out(text: str) -> None:
+    if not _is_silent.get():
+        runtime.print_out(text)
+
+
+def header(engine: Engine, functional: str) -> None:
+    system, grid = engine.system, engine.grid
+    rule = " " * 9 + "-" * 57
+    title = "eLDA: ensemble LDA for excited states".center(75).rstrip()
+    print_out(f"\n{rule}\n{title}\n{rule}\n\n  Please cite:\n    " + "\n    ".join(CITATION))
+    print_out("\n  ==> Geometry <==\n")
+    system.molecule.print_out()
+    options = dict(system.options.grid)
+    rows = {
+        "Functional": functional,
+        "Basis set": f"{system.basis_name}, {system.size} functions, "
+        f"{len(system.orthonormal_irreps)} orbitals",
+        "Electrons": f"{system.closed_count} pairs, {system.open_count} unpaired",
+        "JK algorithm": engine.coulomb.algorithm,
+        "Grid": f"{options['DFT_RADIAL_POINTS']} x {options['DFT_SPHERICAL_POINTS']}, "
+        f"{len(grid.points)} unique points, {grid.stored_fraction:.0%} of basis values stored",
+        "Threads": system.threads,
+        "Convergence": f"energy {system.options.energy_tolerance:.1e}, "
+        f"largest gradient {system.options.gradient_tolerance:.1e}",
+    }
+    print_out("  ==> Set-up <==\n\n" + "\n".join(f"    {k:<13}= {v}" for k, v in rows.items()))
+
+
+def iterations_header(title: str) -> None:
+    columns = f"{'Total Energy':>35}{'Delta E':>15}{'Max Gradient':>15}{'Weight':>9}"
+    print_out(f"\n  ==> {title} <==\n\n{columns}")
+
+
+def iteration(step: Step) -> None:
+    again = f"  attempt {step.attempt}" if step.attempt > 1 else ""
+    print_out(
+        f"   @eLDA iter {step.iteration:3d}:{step.point.energy:17.10f}{step.energy_change:15.5e}"
+        f"{step.largest_gradient:15.5e}{step.identity.weight:9.3f}{again}"
+    )
+
+
+def energy_terms(parts: Mapping[str, float]) -> None:
+    rows = {_TERM_NAMES.get(name, name): value for name, value in parts.items()}
+    rows["Total Energy"] = sum(parts.values())
+    print_out("\n" + "\n".join(f"    {k + ' =':<31}{v:20.10f}" for k, v in rows.items()))
+
+
+def note(text: str) -> None:
+    print_out("\n" + textwrap.fill(text, 96, initial_indent="  ", subsequent_indent="  "))
+
+
+def frontier_orbitals(orbitals: Orbitals, irrep_labels: list[str]) -> None:
+    print_out("\n  ==> Frontier orbitals <==\n\n    Orbital   Name     Occupation   Energy [Eh]")
+    count = orbitals.occupied_count
+    for k in range(max(count - 8, 0), min(count + 8, len(orbitals))):
+        print_out(
+            f"    {orbitals.frontier_name(k):<10}{orbitals.irrep_name(k, irrep_labels):<9}"
+            f"{orbitals.occupations[k]:10.0f}{orbitals.energies[k]:14.6f}"
+        )

@@ -1,0 +1,143 @@
+"""What a user asks for, checked before any work starts."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from psi4_elda import xc as registry
+from psi4_elda.errors import InputError, unknown_choice
+from psi4_elda.states.labels import StateLabel, parse_state
+
+METHODS = ("tdlda", "mom")
+COMPARISON_FUNCTIONALS = ("pw92", "vwn", "vwn-rpa")
+FILES = ("json", "csv", "plot", "molden", "cube")
+KEYWORDS = (
+    *("basis", "states", "singlets", "triplets", "doubles", "compare", "xc", "compare_xc"),
+    *("ensemble", "charge", "multiplicity", "options", "checkpoint", "output", "files"),
+)
+MAX_STATES = 500
+_WEIGHT_SUM_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Request:
+    states: tuple[StateLabel, ...] = ()
+    singlets: int = 0
+    triplets: int = 0
+    doubles: int = 0
+    compare: tuple[str, ...] = ()
+    xc: str = "cofe"
+    compare_xc: str = "pw92"
+    ensemble: tuple[tuple[StateLabel, float], ...] = ()
+    charge: int | None = None
+    multiplicity: int | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)  # Psi4's, with the basis
+    checkpoint: Path | None = None
+    output: Path | None = None
+    files: tuple[str, ...] = ()
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Request:
+        for key in keywords:
+            if key not in KEYWORDS:
+                raise InputError(unknown_choice("keyword", key, KEYWORDS))
+        given = {key: value for key, value in keywords.items() if value is not None}
+        request = cls(
+            states=tuple(parse_state(text) for text in _as_list(given.get("states", ()))),
+            singlets=_integer(given, "singlets", 0, MAX_STATES) or 0,
+            triplets=_integer(given, "triplets", 0, MAX_STATES) or 0,
+            doubles=_integer(given, "doubles", 0, MAX_STATES) or 0,
+            compare=_choices("comparison", given.get("compare", ()), METHODS),
+            xc=registry.get(given.get("xc", "cofe")).name,
+            compare_xc=_choices(
+                "compare_xc", [given.get("compare_xc", "pw92")], COMPARISON_FUNCTIONALS
+            )[0],
+            ensemble=_ensemble(given["ensemble"]) if "ensemble" in given else (),
+            charge=_integer(given, "charge", -100, 100),
+            multiplicity=_integer(given, "multiplicity", 1, 100),
+            options=_options(given.get("options", {}), given.get("basis")),
+            checkpoint=_folder(given, "checkpoint"),
+            output=_folder(given, "output"),
+            files=_choices("kind of file", given.get("files", FILES[:3]), FILES),
+        )
+        if "files" in given and request.output is None:
+            raise InputError("files= needs output=, the folder to write them in.")
+        if request.compare_xc != "pw92" and not request.compare:
+            raise InputError("compare_xc= needs compare=. The functional of eLDA itself is xc=.")
+        if "tdlda" in request.compare and not (request.states or request.searches):
+            raise InputError("compare='tdlda' needs states: give singlets=, triplets= or states=.")
+        return request
+
+    @property
+    def searches(self) -> bool:
+        return bool(self.singlets or self.triplets or self.doubles)
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _integer(given: Mapping[str, Any], key: str, least: int, most: int) -> int | None:
+    if key not in given:
+        return None
+    value = given[key]
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and least <= value <= most and value == int(value)):
+        raise InputError(f"{key} must be a whole number from {least} to {most}, not {value!r}.")
+    return int(value)
+
+
+def _choices(what: str, values: Any, valid: tuple[str, ...]) -> tuple[str, ...]:
+    for value in (values := _as_list(values)):
+        if not isinstance(value, str) or value.lower() not in valid:
+            raise InputError(unknown_choice(what, value, valid))
+    return tuple(dict.fromkeys(value.lower() for value in values))
+
+
+def _ensemble(members: Any) -> tuple[tuple[StateLabel, float], ...]:
+    if not isinstance(members, Mapping) or not members:
+        raise InputError(
+            "ensemble maps states to weights, as in "
+            f"{{'ground': 0.75, 'singlet homo -> lumo': 0.25}}; it cannot be {members!r}."
+        )
+    for label, weight in members.items():
+        is_number = isinstance(weight, numbers.Real) and not isinstance(weight, bool)
+        if not (is_number and math.isfinite(weight)):
+            raise InputError(f"The weight of {label!r} must be a number, not {weight!r}.")
+        if weight < 0:
+            raise InputError(f"The weight of {label!r} is negative: {weight}.")
+    total = sum(members.values())
+    if abs(total - 1) > _WEIGHT_SUM_TOLERANCE:
+        raise InputError(f"The ensemble's weights sum to {float(total):.8g}; they must sum to 1.")
+    return tuple((parse_state(label), float(weight / total)) for label, weight in members.items())
+
+
+def _options(options: Any, basis: Any) -> dict[str, Any]:
+    if not isinstance(options, Mapping):
+        raise InputError(f"options maps Psi4's options to values; it cannot be {options!r}.")
+    merged = {str(key).upper(): value for key, value in options.items()}
+    if basis is None:
+        return merged
+    if not isinstance(basis, str):
+        raise InputError(f"basis is the name of a basis set, not {basis!r}.")
+    if str(merged.setdefault("BASIS", basis)).lower() != basis.lower():
+        raise InputError(f"The basis is given twice: {basis!r} and {merged['BASIS']!r}.")
+    return merged
+
+
+def _folder(given: Mapping[str, Any], key: str) -> Path | None:
+    if key not in given:
+        return None
+    if not isinstance(given[key], str | os.PathLike) or not str(given[key]):
+        raise InputError(f"{key} is the path of a folder, not {given[key]!r}.")
+    path = Path(given[key]).expanduser()
+    nearest = next(p for p in (path.absolute(), *path.absolute().parents) if os.path.exists(p))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise InputError(f"{key}={str(path)!r}: {nearest} is not a folder that can be written to.")
+    return path

@@ -1,0 +1,57 @@
+"""The lowest states of a kind, none skipped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from psi4_elda.states.configuration import Configuration
+from psi4_elda.workflow.candidates import MARGIN, Estimator
+from psi4_elda.workflow.session import Session
+from psi4_elda.workflow.solution import Failure, Solution
+
+# Energies this close are one level, whose members keep the order of their orbitals.
+_SAME_LEVEL = 1e-7
+
+
+def rank_energy(outcome: Solution | Failure) -> float:
+    return outcome.energy if isinstance(outcome, Solution) else outcome.estimate
+
+
+def by_energy(found: dict[Configuration, Solution | Failure]) -> dict[Configuration, float]:
+    """Each configuration with the energy of its level, lowest first."""
+    levels, level = {}, -np.inf
+    for configuration in sorted(found, key=lambda c: rank_energy(found[c])):
+        if (energy := rank_energy(found[configuration])) > level + _SAME_LEVEL:
+            level = energy
+        levels[configuration] = level
+    order = sorted(levels, key=lambda c: (levels[c], c.multiplicity, -c.holes[0], c.particles))
+    return {configuration: levels[configuration] for configuration in order}
+
+
+def lowest_states(
+    session: Session,
+    estimator: Estimator,
+    count: int,
+    multiplicity: int,
+    moved: Sequence[int],
+    irrep: int | None = None,
+) -> dict[Configuration, Solution | Failure]:
+    """A state that fails keeps its place, so that no higher one is passed off as it.
+
+    Two configurations cannot end as one state: each must stay mostly its own orbitals.
+    """
+    found: dict[Configuration, Solution | Failure] = {}
+    ceiling = np.inf
+    for estimate, configuration in estimator.ranked(multiplicity, moved, irrep):
+        if session.ground.solution.energy + estimate - MARGIN > ceiling:
+            break
+        if configuration is None:
+            continue
+        outcome = session.solve(configuration, ceiling=ceiling)
+        if isinstance(outcome, Solution | Failure):
+            found[configuration] = outcome
+            if len(found) >= count:
+                ceiling = sorted(map(rank_energy, found.values()))[count - 1]
+    return {configuration: found[configuration] for configuration in list(by_energy(found))[:count]}

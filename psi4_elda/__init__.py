@@ -1,1 +1,46 @@
-"""Excited states by the ensemble LDA."""
+"""Excited states by the ensemble LDA. Importing it registers the method "elda" with Psi4."""
+
+from importlib.util import find_spec as _find_spec
+
+from psi4_elda import gas, xc
+from psi4_elda.api import run
+from psi4_elda.errors import (
+    CheckpointError,
+    ConvergenceError,
+    EldaError,
+    EldaWarning,
+    InputError,
+    InstallationError,
+    ResourceError,
+    StateError,
+    UnsupportedError,
+    WrongStateError,
+)
+from psi4_elda.results.records import Result, State
+from psi4_elda.results.storage import load
+
+__version__ = "0.1.0"
+__all__ = [
+    "CheckpointError",
+    "ConvergenceError",
+    "EldaError",
+    "EldaWarning",
+    "InputError",
+    "InstallationError",
+    "ResourceError",
+    "Result",
+    "State",
+    "StateError",
+    "UnsupportedError",
+    "WrongStateError",
+    "gas",
+    "load",
+    "run",
+    "xc",
+]
+
+# A bare folder named psi4, such as a source tree, has no origin.
+if (_psi4 := _find_spec("psi4")) and _psi4.origin:
+    from psi4_elda.plugin import register as _register_with_psi4
+
+    _register_with_psi4()

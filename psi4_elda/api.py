@@ -1,0 +1,88 @@
+"""`run`, the one entry that every door leads to."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from psi4_elda.errors import EldaWarning, InstallationError
+from psi4_elda.reading import resolve_molecule
+from psi4_elda.results.records import Result
+from psi4_elda.workflow.request import Request
+
+if TYPE_CHECKING:
+    from psi4_elda.workflow.calculation import Calculation
+    from psi4_elda.workflow.following import Anchor
+
+
+def run(
+    molecule: Any,
+    basis: str | None = None,
+    states: Sequence[str] | str = (),
+    singlets: int = 0,
+    triplets: int = 0,
+    doubles: int = 0,
+    compare: Sequence[str] | str = (),
+    *,
+    xc: str = "cofe",
+    compare_xc: str = "pw92",
+    ensemble: Mapping[str, float] | None = None,
+    charge: int | None = None,
+    multiplicity: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    files: Sequence[str] | None = None,
+    **misspelt: Any,
+) -> Result:
+    """The eLDA ground state of `molecule`, the `states` named, and the lowest of each kind.
+
+    A state that fails is marked, has no energy and gives an EldaWarning; if all fail, or the
+    ground state does, a ConvergenceError is raised. docs/usage.md describes each argument.
+    """
+    keywords = {
+        key: value for key, value in locals().items() if key not in ("molecule", "misspelt")
+    }
+    with execute(molecule, Request.from_keywords(keywords | misspelt)) as (result, _):
+        if not any(state.converged for state in result.states):
+            result.check()
+    if failed := [state.label for state in result.states if not state.converged]:
+        warnings.warn(f"These states failed: {'; '.join(failed)}.", EldaWarning, stacklevel=2)
+    return result
+
+
+@contextmanager
+def execute(
+    molecule: Any, request: Request, anchor: Anchor | None = None
+) -> Iterator[tuple[Result, Calculation]]:
+    """Solve, print and write the files. The calculation's engine is alive in the block."""
+    # Imported here so that the package, with xc and gas, imports without Psi4.
+    try:
+        from psi4_elda.engine.runtime import print_out
+    except ModuleNotFoundError as error:
+        raise InstallationError(
+            f"Psi4 cannot be imported ({error}). Install it with "
+            "`conda install -c conda-forge psi4`, or run scripts/setup."
+        ) from None
+    from psi4_elda.results import orbital_files
+    from psi4_elda.results.collect import Collector
+    from psi4_elda.workflow.calculation import calculate
+
+    with calculate(resolve_molecule(molecule), request, anchor) as calculation:
+        result = Collector(calculation).result()
+        print_out("\n" + result.describe())
+        if folder := request.output:
+            writers = {
+                "json": lambda: result.write_json(folder / "result.json"),
+                "csv": lambda: result.write_csv(folder / "result.csv"),
+                "plot": lambda: result.plot(folder / "spectrum.png"),
+                "molden": lambda: orbital_files.write_molden_files(calculation, folder),
+                "cube": lambda: orbital_files.write_cube_files(calculation, folder),
+            }
+            for kind, write in writers.items():
+                if kind in request.files:
+                    write()
+        yield result, calculation

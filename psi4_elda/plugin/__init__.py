@@ -1,0 +1,18 @@
+"""The method "elda" in Psi4's driver."""
+
+from __future__ import annotations
+
+from psi4_elda.engine.runtime import check_arrays
+
+
+def register() -> None:
+    check_arrays()
+    from psi4_elda.engine import driver
+    from psi4_elda.plugin import derivatives, energy, keywords
+
+    procedures = {
+        "energy": energy.run_energy,
+        "gradient": derivatives.run_gradient,
+        "hessian": derivatives.run_hessian,
+    }
+    driver.register("elda", procedures, keywords.MODULE_OPTIONS, keywords.STATE_KEYWORDS)

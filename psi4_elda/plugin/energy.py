@@ -1,0 +1,46 @@
+"""energy("elda")"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from psi4_elda.api import execute
+from psi4_elda.engine.wavefunction import set_variables
+from psi4_elda.plugin.keywords import read_keywords
+from psi4_elda.results.orbital_files import wavefunction
+from psi4_elda.results.records import Result
+from psi4_elda.results.variables import variables
+from psi4_elda.states.configuration import Members
+from psi4_elda.workflow.calculation import Calculation
+from psi4_elda.workflow.solution import Solution, required
+
+
+def target(calculation: Calculation, has_state: bool) -> tuple[Members, Solution]:
+    """The state whose energy the driver returns."""
+    if calculation.ensemble:
+        return calculation.ensemble.weights, calculation.ensemble.solution
+    session = calculation.session
+    own = calculation.states[0].configuration if has_state else session.ground_configuration
+    return {own: 1.0}, required(session.solve(own))
+
+
+def publish(result: Result, calculation: Calculation, has_state: bool) -> Any:
+    """The target's wavefunction, with the variables set. Raises if any state failed."""
+    current = result.states[0] if has_state else None
+    if current is None or current.converged:
+        built = wavefunction(calculation.session, *target(calculation, has_state))
+        named = variables(result, current)
+        set_variables(
+            built, {k: v if isinstance(v, float) else np.array(v) for k, v in named.items()}
+        )
+    # Only now, so that the states that did converge are not lost.
+    result.check()
+    return built
+
+
+def run_energy(name: str, molecule: Any, **keywords: Any) -> Any:
+    request, has_state = read_keywords(keywords)
+    with execute(molecule, request) as (result, calculation):
+        return publish(result, calculation, has_state)

@@ -1,0 +1,77 @@
+"""From a driver call's keywords and `set elda {...}` to a request."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from psi4_elda.errors import InputError, UnsupportedError, unknown_choice
+from psi4_elda.workflow.request import KEYWORDS, Request
+
+STATE_KEYWORDS = ("state", *(key for key in KEYWORDS if key != "basis"))
+_OPTIONS = (
+    *("state", "states", "singlets", "triplets", "doubles", "compare", "xc", "compare_xc"),
+    *("checkpoint", "output", "files"),
+)
+# What Psi4's driver passes along for its own use.
+_DRIVER_KEYWORDS = {
+    *("opt_iter", "ptype", "dertype", "ref_gradient", "project_trans", "project_rot"),
+    *("hessian_with", "optimizer_keywords", "return_history", "engine", "quiet"),
+    *("findif_verbose", "findif_stencil_size", "findif_step_size", "findif_irrep"),
+}
+_REFUSED = {
+    "external_potentials": "an external potential is not supported by eLDA",
+    "embedding_charges": "an external potential is not supported by eLDA",
+    "dft_functional": "choose eLDA's functional with xc=",
+    "write_orbitals": "eLDA stores orbitals with checkpoint=. It takes its own finite "
+    "differences too, which follow the state, so leave out dertype=",
+}
+
+
+class ModuleOptions:
+    """The values of `set elda {...}`, checked as they are set."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, Any] = {}
+
+    def set(self, key: str, value: Any) -> None:
+        key = key.lower()
+        if key not in _OPTIONS:
+            raise InputError(unknown_choice("elda option", key, _OPTIONS))
+        if key in ("state", "states") and not all(
+            isinstance(label, str) for label in (value if isinstance(value, list) else [value])
+        ):
+            # Psithon reads the arrow as a comparison.
+            raise InputError(
+                f"elda option {key}: a `set` line cannot hold '->'. Write "
+                "singlet_homo_to_lumo, or pass state='singlet homo -> lumo' to energy()."
+            )
+        # Each is checked alone, with stand-ins for what it needs.
+        needs = {"states": ["ground"], "compare": ["mom"], "output": "."}
+        Request.from_keywords(needs | {"states" if key == "state" else key: value})
+        self.values[key] = value
+
+
+MODULE_OPTIONS = ModuleOptions()
+
+
+def read_keywords(given: Mapping[str, Any]) -> tuple[Request, bool]:
+    """The request, and whether its first state is the one whose energy is returned."""
+    keywords = {
+        key: value
+        for key, value in given.items()
+        if key not in _DRIVER_KEYWORDS and value is not None
+    }
+    for key in keywords:
+        if key in _REFUSED:
+            raise UnsupportedError(f"Keyword {key}: {_REFUSED[key]}.")
+        if key not in ("state", *KEYWORDS):
+            raise InputError(unknown_choice("keyword", key, ("state", *KEYWORDS)))
+    keywords = MODULE_OPTIONS.values | keywords
+    if (state := keywords.pop("state", None)) is None:
+        return Request.from_keywords(keywords), False
+    if "ensemble" in keywords:
+        raise InputError("Give state= or ensemble=, not both: one energy is returned.")
+    others = keywords.get("states", ())
+    keywords["states"] = [state, *(others if isinstance(others, list | tuple) else [others])]
+    return Request.from_keywords(keywords), True

@@ -1,0 +1,1 @@
+"""Immutable records of a calculation, and their text, JSON, CSV and pictures."""

@@ -1,0 +1,73 @@
+"""When a converged result should not be taken at face value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+
+from psi4_elda.results.records import EnsembleMember, State, Tdlda
+from psi4_elda.units import HARTREE_IN_EV
+from psi4_elda.workflow.ground import NO_GAP
+
+LARGE_K_TERM = 2.0 / HARTREE_IN_EV
+MIXED_WEIGHT = 0.6
+LARGE_OVERLAP = 0.3
+# Partners further apart than this have relaxed differently, rather than met grid noise.
+PARTNER_SPLITTING = 0.005 / HARTREE_IN_EV
+
+
+def state_warnings(state: State, states: Sequence[State]) -> Iterator[str]:
+    if not state.pure_term:
+        yield (
+            "This configuration of degenerate orbitals is not a pure term: its energy is an "
+            "average of several."
+        )
+    if state.energy is None:
+        return
+    if (k_term := state.energy_terms["k"]) > LARGE_K_TERM and state.kind != "open-shell singlet":
+        yield (
+            f"The K term is large ({k_term * HARTREE_IN_EV:.1f} eV). eLDA does not screen it, so "
+            "the energy is unreliable and probably too high."
+        )
+    if (state.orbital_weight or 1) < MIXED_WEIGHT:
+        yield (
+            f"An orbital keeps only {state.orbital_weight:.0%} of the one asked for, so the state "
+            "is a strong mixture of promotions."
+        )
+    if state.kind != "ground" and (state.ground_overlap or 0) > LARGE_OVERLAP:
+        yield f"The overlap with the ground state is large ({state.ground_overlap:.2f})."
+    for other in states:
+        is_partner = other.label in state.degenerate_partners
+        if is_partner and other.energy and abs(other.energy - state.energy) > PARTNER_SPLITTING:
+            yield (
+                f"Its degenerate partner lies {(other.energy - state.energy) * HARTREE_IN_EV:+.3f} "
+                "eV away: each has a density of lower symmetry, and relaxes in its own way."
+            )
+
+
+def ground_warnings(gap: float) -> Iterator[str]:
+    if gap < NO_GAP:
+        yield (
+            f"The ground state has no gap ({gap * HARTREE_IN_EV:.2f} eV), so LDA would rather have "
+            "fractional occupations. This is the lowest integer filling found, and excitations "
+            "from it may be negative."
+        )
+
+
+def tdlda_warnings(tdlda: Tdlda) -> Iterator[str]:
+    for root in (*tdlda.singlets, *tdlda.triplets, *tdlda.unrestricted):
+        if root.unstable:
+            yield (
+                f"TDLDA finds the LSDA ground state unstable to {root.promotion} ({root.irrep}). "
+                "Its frequency is imaginary or negative, and is shown as a negative energy."
+            )
+
+
+def ensemble_warnings(members: Sequence[EnsembleMember]) -> Iterator[str]:
+    for low, high in permutations(members, 2):
+        if high.energy > low.energy + PARTNER_SPLITTING and high.weight > low.weight + 1e-9:
+            yield (
+                f"The weights rise with energy: '{high.label}' has more than '{low.label}'. "
+                "The ensemble's variational principle does not hold."
+            )
+            return

@@ -1,0 +1,189 @@
+"""What a calculation returns. Values are in atomic units, and none of it needs Psi4."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from psi4_elda.errors import ConvergenceError, WrongStateError
+
+Vector = tuple[float, ...]
+
+
+class FrozenMapping(Mapping[str, Any]):
+    """Read-only like MappingProxyType, but it can be pickled and hashed."""
+
+    def __init__(self, items: Mapping[str, Any] | None = None) -> None:
+        self._items = dict(items or {})
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    """One eLDA state. If it did not converge, every computed value is None."""
+
+    label: str  # in homo and lumo
+    requested: str | None = None  # as the user gave it; None if a search found the state
+    promotion: str = ""  # in the orbitals' own names, such as "1b1 -> 4a1"
+    kind: str  # "ground", "single", "double" or "open-shell singlet"
+    multiplicity: int
+    irrep: str  # in Psi4's point group and axes
+    mulliken_irrep: str  # in the nuclei's largest subgroup of D2h, in Mulliken's axes
+    term: str | None = None  # of a linear molecule, such as "Πu"
+    pure_term: bool = True
+    degenerate_partners: tuple[str, ...] = ()
+    converged: bool
+    failure: str | None = None  # "not converged" or "wrong state"
+    error: str | None = None
+    fock_builds: int
+    energy: float | None = None
+    excitation_energy: float | None = None
+    energy_terms: Mapping[str, float] = field(default_factory=FrozenMapping)
+    orbital_weight: float | None = None  # the least that an orbital keeps of the one asked for
+    dipole: Vector | None = None
+    size_change: float | None = None  # of the electrons' summed <r^2>; large for a Rydberg state
+    ground_overlap: float | None = None
+    transition_dipole: Vector | None = None
+    oscillator_strength: float | None = None
+    mom_energy: float | None = None
+    mom_excitation_energy: float | None = None
+    tdlda_excitation_energy: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class TdldaRoot:
+    excitation_energy: float  # negative if unstable
+    unstable: bool
+    multiplicity: int | None  # None for an open shell
+    irrep: str
+    mulliken_irrep: str
+    oscillator_strength: float
+    promotion: str  # its largest part, in the eLDA ground state's orbitals
+    promotion_weight: float
+    size_change: float
+    partner: str | None = None  # the label of the eLDA state that it is paired with
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tdlda:
+    singlets: tuple[TdldaRoot, ...] = ()
+    triplets: tuple[TdldaRoot, ...] = ()
+    unrestricted: tuple[TdldaRoot, ...] = ()  # the spin-conserving roots of an open shell
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnsembleMember:
+    label: str
+    weight: float
+    energy: float  # on the ensemble's orbitals
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ensemble:
+    energy: float
+    energy_terms: Mapping[str, float]
+    members: tuple[EnsembleMember, ...]
+    occupations: Vector  # in the order of Result.orbitals
+    dipole: Vector
+    fock_builds: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Orbital:
+    """One of the ground state's orbitals."""
+
+    label: str  # such as "homo-1"
+    name: str  # such as "3a1"
+    mulliken_irrep: str
+    occupation: int
+    energy: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Molecule:
+    symbols: tuple[str, ...]
+    geometry: tuple[Vector, ...]  # in the frame of every vector of the result
+    nuclear_charges: Vector  # zero for a ghost; less the core for an ECP
+    charge: int
+    multiplicity: int
+    point_group: str  # the one that Psi4 used
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    ground: State
+    states: tuple[State, ...] = ()
+    tdlda: Tdlda | None = None
+    ensemble: Ensemble | None = None
+    molecule: Molecule
+    basis: str
+    basis_functions: int
+    xc: str
+    compare: tuple[str, ...] = ()
+    compare_xc: str
+    orbitals: tuple[Orbital, ...]
+    warnings: tuple[str, ...] = ()
+    versions: Mapping[str, str]
+
+    @property
+    def converged(self) -> bool:
+        return all(state.converged for state in self.states)
+
+    def check(self) -> None:
+        """Raise a ConvergenceError, with this as its `result`, if any state failed."""
+        failed = [state for state in self.states if not state.converged]
+        if failed:
+            wrong = all(state.failure == "wrong state" for state in failed)
+            message = " ".join(str(state.error) for state in failed)
+            if len(self.states) > 1:
+                message = f"{len(failed)} of {len(self.states)} states failed. {message}"
+            error = (WrongStateError if wrong else ConvergenceError)(message)
+            error.result = self
+            raise error
+
+    # Imported on use, since these modules import this one.
+
+    def describe(self) -> str:
+        """The tables of states and comparisons, with any warnings."""
+        from psi4_elda.results.report import describe
+
+        return describe(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form, with its format version."""
+        from psi4_elda.results.storage import to_dict
+
+        return to_dict(self)
+
+    def write_json(self, path: str | os.PathLike[str]) -> None:
+        from psi4_elda.results.storage import write_json
+
+        write_json(self, path)
+
+    def write_csv(self, path: str | os.PathLike[str]) -> None:
+        from psi4_elda.results.table import write_csv
+
+        write_csv(self, path)
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Level diagrams and an absorption spectrum, in the format of the path's suffix."""
+        from psi4_elda.results.plot import plot
+
+        plot(self, path)

@@ -1,0 +1,63 @@
+"""A result as Psi4 variables, named as Psi4's TDSCF names its own."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from psi4_elda.results.records import Result, State, Vector
+
+_TERMS = {
+    "one-electron": "ONE-ELECTRON ENERGY",
+    "hartree": "HARTREE ENERGY",
+    "k": "K TERM ENERGY",
+    "xc": "XC ENERGY",
+}
+
+
+def _psi4_irrep(state: State) -> str:
+    return state.irrep.replace("'", "p").upper()
+
+
+def variables(result: Result, current: State | None = None) -> dict[str, float | Vector]:
+    """The current energy is that of `current`, else the ensemble's, else the ground state's.
+
+    A failed state keeps its root number, and sets nothing.
+    """
+    ground, chosen = result.ground, current or result.ensemble or result.ground
+    found: dict[str, float | Vector | None] = {
+        "ELDA ROOT 0 TOTAL ENERGY": ground.energy,
+        "ELDA ROOT 0 DIPOLE": ground.dipole,
+        "MOM ROOT 0 TOTAL ENERGY": ground.mom_energy,
+        "NUCLEAR REPULSION ENERGY": ground.energy_terms["nuclear"],
+        "CURRENT REFERENCE ENERGY": ground.energy,
+        "CURRENT ENERGY": chosen.energy,
+        "CURRENT DIPOLE": chosen.dipole,
+        "ELDA TOTAL ENERGY": chosen.energy,
+        **{f"ELDA {name}": chosen.energy_terms.get(term) for term, name in _TERMS.items()},
+    }
+    lower = _psi4_irrep(ground)
+    in_irrep = Counter([lower])
+    for root, state in enumerate(result.states, start=1):
+        upper = _psi4_irrep(state)
+        place = in_irrep[upper]
+        in_irrep[upper] += 1
+        for name in (f"ROOT {root}", f"ROOT {root} ({upper})", f"ROOT {place} (IN {upper})"):
+            found[f"ELDA {name} TOTAL ENERGY"] = state.energy
+        found[f"ELDA ROOT {root} DIPOLE"] = state.dipole
+        transitions = (
+            f"ROOT 0 -> ROOT {root}",
+            f"ROOT 0 ({lower}) -> ROOT {root} ({upper})",
+            f"ROOT 0 (IN {lower}) -> ROOT {place} (IN {upper})",
+        )
+        for name in transitions:
+            found[f"ELDA {name} EXCITATION ENERGY"] = state.excitation_energy
+            found[f"ELDA {name} OSCILLATOR STRENGTH (LEN)"] = state.oscillator_strength
+        plain = transitions[0]
+        found[f"ELDA {plain} ELECTRIC TRANSITION DIPOLE MOMENT (LEN)"] = state.transition_dipole
+        found[f"MOM {plain} EXCITATION ENERGY"] = state.mom_excitation_energy
+        found[f"TDLDA {plain} EXCITATION ENERGY"] = state.tdlda_excitation_energy
+    if result.ensemble:
+        found["ELDA ENSEMBLE TOTAL ENERGY"] = result.ensemble.energy
+        for index, member in enumerate(result.ensemble.members):
+            found[f"ELDA ENSEMBLE MEMBER {index} TOTAL ENERGY"] = member.energy
+    return {name: value for name, value in found.items() if value is not None}

@@ -1,0 +1,22 @@
+"""Molecules and settings that the tests share."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+EV = 27.211386245988
+
+WATER = "O 0 0 0\nH 0 0.757 0.587\nH 0 -0.757 0.587"
+AMMONIA = "N 0 0 0.1\nH 0.94 0 -0.28\nH -0.47 0.814063879557 -0.28\nH -0.47 -0.814063879557 -0.28"
+CARBON_MONOXIDE = "C 0 0 0\nO 0 0 1.134"
+OXYGEN = "0 3\nO 0 0 0\nO 0 0 1.2075"
+C1 = "\nsymmetry c1"
+
+EXACT = {"scf_type": "pk", "dft_radial_points": 99, "dft_spherical_points": 590}
+TIGHT = {"d_convergence": 1e-9, "e_convergence": 1e-10}
+SMALL_GRID = {"dft_radial_points": 40, "dft_spherical_points": 110}
+
+
+def geometry(name):
+    """The atom lines of one of the example geometries."""
+    lines = (ROOT / "input_files" / "geometries" / f"{name}.xyz").read_text().splitlines()
+    return "\n".join(lines[2:])

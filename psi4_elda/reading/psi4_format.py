@@ -1,0 +1,102 @@
+"""Psi4 molecule files: the inside of a `molecule {...}` block, with or without the block."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+from qcelemental import molparse
+
+from psi4_elda.errors import InputError
+from psi4_elda.reading import atoms
+from psi4_elda.reading.text import Line, TextFile
+from psi4_elda.reading.xyz import COUNT
+
+_OPENING = re.compile(r"molecule( \w+)? ?\{", re.IGNORECASE)
+_DIRECTIVE = re.compile(
+    r"--|[+-]?\d+[ ,]+\d+|no_?com|no_?reorient|units?[ =]+(bohr|au|a\.u\.|ang|angstrom)"
+    r"|symmetry[ =]+\w+",
+    re.IGNORECASE,
+)
+_VARIABLE = re.compile(r"[a-z]\w* ?= ?[+-]?[\d.][\d.ed+-]*", re.IGNORECASE)
+_GHOST_OR_ISOTOPE = re.compile(r"@\w+|gh\(\w+\)|\w+@[\d.]+|\d+[a-z]+", re.IGNORECASE)
+_SECOND_ZMATRIX_LINE = re.compile(r"[a-z@]\S*[ ,]+(1|[a-z]\w*)[ ,]+\S+", re.IGNORECASE)
+
+
+def _without_comments(file: TextFile) -> list[Line]:
+    lines = (replace(line, text=line.text.partition("#")[0].strip()) for line in file.lines())
+    return [line for line in lines if line.text]
+
+
+def _is_zmatrix(lines: list[Line]) -> bool:
+    return (
+        bool(lines)
+        and len(atoms.fields(lines[0])) == 1
+        and (
+            bool(_SECOND_ZMATRIX_LINE.fullmatch(lines[1].text))
+            if lines[1:]
+            else bool(atoms.element(lines[0].text))
+        )
+    )
+
+
+def is_psi4_format(file: TextFile) -> bool:
+    """Plain lines of atoms are left to the XYZ reader, which allows a title."""
+    lines = _without_comments(file)
+    if not lines or COUNT.fullmatch(lines[0].text):
+        return False
+    return _is_zmatrix(lines) or any(
+        _OPENING.match(line.text)
+        or _DIRECTIVE.fullmatch(line.text)
+        or (k and _VARIABLE.fullmatch(line.text))
+        or (atoms.looks_like_atom(line) and _GHOST_OR_ISOTOPE.fullmatch(atoms.fields(line)[0]))
+        for k, line in enumerate(lines)
+    )
+
+
+def _inside_block(lines: list[Line]) -> list[Line]:
+    start = next((k for k, line in enumerate(lines) if _OPENING.match(line.text)), None)
+    if start is None:
+        return lines
+    end = next((k for k in range(start, len(lines)) if lines[k].text == "}"), None)
+    if end is None or not _OPENING.fullmatch(lines[start].text):
+        raise lines[start].error("The block needs '{' at this line's end, and '}' on its own line.")
+    if outside := lines[:start] + lines[end + 1 :]:
+        raise outside[0].error(
+            "Only one molecule block is read, so this would be ignored. Run a whole Psi4 input "
+            "with psi4."
+        )
+    return lines[start + 1 : end]
+
+
+def _atom(line: Line) -> atoms.Atom:
+    first = (atoms.fields(line) or [""])[0]
+    # A label can choose a basis, so it is kept.
+    is_labelled = first[:1].isalpha() and not first.isalpha() and atoms.element(first)
+    return atoms.read_atom(
+        line, first if is_labelled or _GHOST_OR_ISOTOPE.fullmatch(first) else None
+    )
+
+
+def read_psi4_format(file: TextFile) -> str:
+    lines = _inside_block(_without_comments(file))
+    others = [line for line in lines if not _DIRECTIVE.fullmatch(line.text)]
+    atom_lines = [line for line in others if not _VARIABLE.fullmatch(line.text)]
+    if not atom_lines:
+        raise InputError(f"{file.name} has no atoms.")
+    atoms.check_size(atom_lines)
+    tidied = {}
+    if len(atom_lines) == len(others) and not _is_zmatrix(atom_lines):
+        found = [_atom(line) for line in atom_lines]
+        atoms.check_atoms(found)
+        tidied = {atom.line: str(atom) for atom in found}
+    else:
+        for line in atom_lines:
+            atoms.check_decimal_marks(line)
+    text = "\n".join(tidied.get(line, line.text) for line in lines)
+    try:
+        molparse.from_string(text, dtype="psi4" if tidied else "psi4+", verbose=0)
+    except Exception as error:  # QCElemental's errors share no base class
+        cause = " ".join(str(getattr(error, "message", error)).split())[:300]
+        raise InputError(f"{file.name} is not a valid Psi4 molecule: {cause}") from None
+    return text

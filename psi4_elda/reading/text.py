@@ -1,0 +1,105 @@
+"""The one place where a user's file becomes text."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import os
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+from psi4_elda.errors import InputError
+
+MAX_BYTES = 2**20
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Word processors' minus signs, and marks that take no room on screen.
+_TIDY = str.maketrans("−–", "--", "\ufeff\u200b\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if data[start::2].count(0) > len(data) / 4:
+            return encoding
+    return "utf-8-sig"
+
+
+def printable(text: str) -> str:
+    """Text that cannot move a terminal's cursor or break a table's row."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+@dataclass(frozen=True)
+class Line:
+    file: str
+    number: int
+    text: str
+
+    def error(self, message: str) -> InputError:
+        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
+        return InputError(f"{self.file}, line {self.number}: {message} The line is {shown!r}.")
+
+
+@dataclass(frozen=True)
+class TextFile:
+    name: str
+    text: str
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> TextFile:
+        name = printable(os.fspath(path))
+        try:
+            with open(os.path.expanduser(path), "rb") as file:
+                data = file.read(MAX_BYTES + 1)
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"Cannot read {name}: {reason}.") from None
+        if len(data) > MAX_BYTES:
+            raise InputError(f"{name} is larger than the limit of {MAX_BYTES // 2**20} MiB.")
+        # An old code page can only affect comments: in an atom's line, the stand-in is refused.
+        text = data.decode(_encoding(data), errors="replace").rstrip("\0")
+        if "\0" in text:
+            raise InputError(f"{name} is not a text file.")
+        return cls(name, text)
+
+    @property
+    def is_json(self) -> bool:
+        return re.match(r'[\s\ufeff]*(\[\s*)?\{\s*["}]', self.text) is not None
+
+    def json(self) -> Any:
+        try:
+            return json.loads(
+                self.text.lstrip("\ufeff").rstrip("\x1a"), object_pairs_hook=self._once
+            )
+        except json.JSONDecodeError as error:
+            raise InputError(f"{self.name}, line {error.lineno}: bad JSON: {error.msg}.") from None
+        except RecursionError:
+            raise InputError(f"{self.name} is nested too deeply.") from None
+
+    def _once(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in found:
+                raise InputError(f"{self.name} gives {key!r} twice in one object.")
+            found[key] = value
+        return found
+
+    def lines(self) -> list[Line]:
+        """Those that are not blank, with single spaces."""
+        tidy = unicodedata.normalize("NFKC", self.text).translate(_TIDY)
+        numbered = enumerate(re.split(r"\r*\n|\r", tidy), start=1)
+        found = [Line(self.name, n, " ".join(text.split())) for n, text in numbered if text.strip()]
+        if not found:
+            raise InputError(f"{self.name} is empty.")
+        return found

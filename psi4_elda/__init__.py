@@ -16,6 +16,7 @@ from psi4_elda.errors import (
     UnsupportedError,
     WrongStateError,
 )
+from psi4_elda.harness import register as _register_with_qcengine
 from psi4_elda.results.records import Result, State
 from psi4_elda.results.storage import load
 
@@ -38,6 +39,8 @@ __all__ = [
     "run",
     "xc",
 ]
+
+_register_with_qcengine()
 
 # A bare folder named psi4, such as a source tree, has no origin.
 if (_psi4 := _find_spec("psi4")) and _psi4.origin:

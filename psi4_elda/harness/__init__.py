@@ -1,0 +1,12 @@
+"""The program "psi4_elda" in QCEngine."""
+
+from __future__ import annotations
+
+import qcengine
+
+from psi4_elda.harness.program import PROGRAM, EldaHarness
+
+
+def register() -> None:
+    if PROGRAM not in qcengine.list_all_programs():
+        qcengine.register_program(EldaHarness())

@@ -1,0 +1,45 @@
+"""From Psi4's frame back to the task's."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import orthogonal_procrustes
+
+from psi4_elda.arrays import Array
+from psi4_elda.results.records import Result, State, Vector
+
+
+def in_frame_of(
+    geometry: Array, result: Result, gradient: Array | None
+) -> tuple[Result, Array | None]:
+    """The result and gradient with their vectors moved so that the atoms lie at `geometry`."""
+    own = np.array(result.molecule.geometry)
+    if np.allclose(own, geometry, rtol=0, atol=1e-9):
+        return result, gradient
+    # Where the atoms leave this open, the choices differ by a symmetry of the molecule.
+    turn = orthogonal_procrustes(own - own.mean(axis=0), geometry - geometry.mean(axis=0))[0]
+    shift = geometry.mean(axis=0) - own.mean(axis=0) @ turn
+
+    def moved(vector: Vector, charge: int = 0) -> Vector:
+        """An ion's dipole depends on the origin."""
+        return tuple((vector @ turn + charge * shift).tolist())
+
+    def moved_state(state: State) -> State:
+        return replace(
+            state,
+            dipole=state.dipole and moved(state.dipole, result.molecule.charge),
+            transition_dipole=state.transition_dipole and moved(state.transition_dipole),
+        )
+
+    ensemble = result.ensemble
+    turned = replace(
+        result,
+        ground=moved_state(result.ground),
+        states=tuple(map(moved_state, result.states)),
+        ensemble=ensemble
+        and replace(ensemble, dipole=moved(ensemble.dipole, result.molecule.charge)),
+        molecule=replace(result.molecule, geometry=tuple(map(tuple, geometry.tolist()))),
+    )
+    return turned, None if gradient is None else gradient @ turn

@@ -1,0 +1,96 @@
+"""The Psi4 process of one task. It runs in the task's scratch folder."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import pickle
+import shutil
+import threading
+import traceback
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from psi4 import core
+
+from psi4_elda import errors
+from psi4_elda.api import execute
+from psi4_elda.engine import options
+from psi4_elda.engine.molecule import to_molecule
+from psi4_elda.harness.frame import in_frame_of
+from psi4_elda.harness.job import ANSWER_FILE, JOB_FILE, OUTPUT_FILE, OWN_KEYWORDS, Answer, Job
+from psi4_elda.plugin.derivatives import differentiate
+from psi4_elda.plugin.keywords import read_keywords
+
+# In bohr. QCElemental rounds coordinates to 1e-8, which is enough to hide a symmetry from Psi4.
+_SYMMETRY_TOLERANCE = 1e-6
+_KINDS = (
+    (errors.InputError, "input"),
+    (errors.ConvergenceError, "convergence"),
+    (errors.ResourceError | errors.InstallationError | MemoryError | OSError, "resource"),
+)
+
+
+def _check_spelling(keys: list[str]) -> None:
+    """A misspelt keyword of ours would otherwise be reported as one of Psi4's."""
+    for key in keys:
+        if not options.exists(key) and difflib.get_close_matches(key.lower(), OWN_KEYWORDS, 1, 0.8):
+            raise errors.InputError(errors.unknown_choice("keyword", key.lower(), OWN_KEYWORDS))
+
+
+def _molecule(source: Any) -> core.Molecule:
+    molecule = to_molecule(source, None, None)
+    if not (source.fix_com or source.fix_orientation or source.fix_symmetry):
+        molecule.symmetrize(_SYMMETRY_TOLERANCE)
+    return molecule
+
+
+def _solve(job: Job) -> Answer:
+    _check_spelling(list(job.keywords["options"]))
+    request, has_state = read_keywords(job.keywords)
+    molecule, gradient = _molecule(job.molecule), None
+    if job.needs_gradient:
+        result, wavefunction = differentiate(molecule, request, has_state, with_hessian=False)
+        gradient = np.array(wavefunction.gradient().np)
+    else:
+        with execute(molecule, request) as (result, _):
+            pass
+    result, gradient = in_frame_of(np.reshape(job.molecule.geometry, (-1, 3)), result, gradient)
+    try:
+        result.check()
+    except errors.ConvergenceError as error:
+        return Answer(result, error_kind="convergence", error=str(error))
+    return Answer(result, gradient)
+
+
+def _failure(error: Exception) -> Answer:
+    for kinds, name in _KINDS:
+        if isinstance(error, kinds):
+            return Answer(error_kind=name, error=str(error) or type(error).__name__)
+    return Answer(error_kind="unknown", error=traceback.format_exc())
+
+
+def _stop_with_caller(folder: Path, job: Job) -> None:
+    """The caller holds our standard input open, so its end means that the caller was killed."""
+    os.read(0, 1)
+    if not job.keeps_scratch:
+        shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
+
+
+def main(folder: Path) -> None:
+    job: Job = pickle.loads((folder / JOB_FILE).read_bytes())
+    threading.Thread(target=_stop_with_caller, args=[folder, job], daemon=True).start()
+    core.set_output_file(str(folder / OUTPUT_FILE), False)
+    core.set_num_threads(job.threads, quiet=True)
+    core.set_memory_bytes(job.memory, True)
+    try:
+        answer = _solve(job)
+    except Exception as error:
+        answer = _failure(error)
+    (folder / ANSWER_FILE).write_bytes(pickle.dumps(answer))
+
+
+if __name__ == "__main__":
+    main(Path.cwd())

@@ -1,0 +1,59 @@
+"""The command `psi4-elda`."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import psi4_elda
+from psi4_elda.cli import gas, ip, quest, run, ts12
+from psi4_elda.cli.status import BAD_INPUT, FAILED, INTERRUPTED
+from psi4_elda.errors import EldaError, InputError
+from psi4_elda.sweeps.timers import leave_no_timer_file
+
+_COMMANDS = {
+    "run": (run, "excited states of one or many molecules, or a QCSchema task"),
+    "ip": (ip, "ionisation energies of He to Ar against experiment"),
+    "ts12": (ts12, "the TS12 singlet-triplet gaps against experiment"),
+    "quest": (quest, "eLDA, TDLDA and MOM against a QUESTDB checkout"),
+    "gas": (gas, "tables and figures of the electron gases"),
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    # No abbreviations: a later flag would break scripts that use them.
+    parser = argparse.ArgumentParser(
+        prog="psi4-elda", description="Excited states by the ensemble LDA.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=psi4_elda.__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, (module, purpose) in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    leave_no_timer_file()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # The tables hold Greek letters, which not every locale has.
+        sys.stdout.reconfigure(errors="replace")
+    arguments = _parser().parse_args(words)
+    try:
+        status = arguments.execute(arguments)
+        sys.stdout.flush()
+    except EldaError as error:
+        print(f"psi4-elda: error: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        print("psi4-elda: interrupted. The same command resumes a sweep.", file=sys.stderr)
+        # Waiting for the threads would wait for their tasks, which end when this process does.
+        os._exit(INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    return status

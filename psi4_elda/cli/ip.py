@@ -1,0 +1,22 @@
+"""`psi4-elda ip`"""
+
+from __future__ import annotations
+
+import argparse
+
+from psi4_elda.cli.sweeping import add_sweep_arguments, chosen, run_sweep
+from psi4_elda.sweeps import ionisation
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--atoms", nargs="+", action="extend", metavar="SYMBOL", help="default: He to Ar"
+    )
+    add_sweep_arguments(parser, "ip", "aug-cc-pvqz")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    atoms = chosen("atom", arguments.atoms, ionisation.EXPERIMENT)
+    return run_sweep(
+        arguments, "ip", lambda folder: ionisation.sweep(folder, arguments.basis, atoms)
+    )

@@ -1,0 +1,76 @@
+"""The keywords of `psi4_elda.run` as flags."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any
+
+from psi4_elda.errors import InputError
+from psi4_elda.workflow.request import COMPARISON_FUNCTIONALS, FILES, KEYWORDS, METHODS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    def add_list(flag: str, metavar: str, purpose: str) -> None:
+        parser.add_argument(flag, nargs="+", action="extend", metavar=metavar, help=purpose)
+
+    parser.add_argument("--basis", type=str.lower, help="such as cc-pvdz")
+    add_list("--states", "STATE", "such as 'singlet homo -> lumo'")
+    for kind, what in (("singlets", "singlet"), ("triplets", "triplet"), ("doubles", "double")):
+        parser.add_argument(
+            f"--{kind}", type=int, metavar="N", help=f"find the N lowest {what} excitations"
+        )
+    add_list("--compare", "METHOD", f"also compute these: {', '.join(METHODS)}")
+    parser.add_argument("--xc", metavar="NAME", help="eLDA's functional (default: cofe)")
+    parser.add_argument(
+        "--compare-xc", metavar="NAME", help=f"one of {', '.join(COMPARISON_FUNCTIONALS)}"
+    )
+    add_list("--ensemble", "STATE=WEIGHT", "such as ground=3/4 'singlet homo -> lumo=1/4'")
+    parser.add_argument("--charge", type=int, metavar="N", help="replaces the file's")
+    parser.add_argument("--multiplicity", type=int, metavar="N", help="replaces the file's")
+    add_list("--options", "KEY=VALUE", "Psi4's own, such as scf_type=pk 'docc=[3,0,1,1]'")
+    parser.add_argument("--checkpoint", metavar="FOLDER", help="store solved states, and resume")
+    parser.add_argument(
+        "--output",
+        metavar="FOLDER",
+        help="write files here (default: none for one molecule, results/run for several)",
+    )
+    add_list("--files", "KIND", f"of {', '.join(FILES)} (default: the first three)")
+
+
+def _pairs(flag: str, words: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for word in words:
+        key, _, value = (part.strip() for part in word.partition("="))
+        if not (key and value):
+            raise InputError(f"{flag} takes NAME=VALUE, not {word!r}.")
+        if key.lower() in map(str.lower, pairs):
+            raise InputError(f"{flag} gives {key!r} twice.")
+        pairs[key] = value
+    return pairs
+
+
+def _option_value(text: str) -> Any:
+    for parse in (json.loads, float):
+        with suppress(ValueError):
+            return parse(text)
+    return text
+
+
+def _weight(text: str) -> float | str:
+    """What is no number is left for the request to refuse."""
+    try:
+        return float(Fraction(text) if "/" in text else text)
+    except (ValueError, ZeroDivisionError):
+        return text
+
+
+def from_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those that were given."""
+    keywords = {key: value for key in KEYWORDS if (value := getattr(arguments, key)) is not None}
+    for key, parse in (("options", _option_value), ("ensemble", _weight)):
+        if key in keywords:
+            keywords[key] = {k: parse(v) for k, v in _pairs(f"--{key}", keywords[key]).items()}
+    return keywords

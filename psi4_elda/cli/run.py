@@ -1,0 +1,138 @@
+"""`psi4-elda run`: one geometry, one QCSchema task, or a sweep over many geometries."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from psi4_elda import files
+from psi4_elda.cli import keywords as keyword_flags
+from psi4_elda.cli.sweeping import add_resource_arguments, resources, run_sweep
+from psi4_elda.errors import EldaError, InputError
+from psi4_elda.harness.job import plugin_keywords
+from psi4_elda.reading import read_molecule
+from psi4_elda.reading.schema import molecule_schema, read_task, specification
+from psi4_elda.reading.text import TextFile, printable
+from psi4_elda.results.report import format_table, number
+from psi4_elda.sweeps import geometries
+from psi4_elda.sweeps.executors import completed
+from psi4_elda.sweeps.folder import SweepFolder, file_name
+from psi4_elda.sweeps.summary import Summary
+from psi4_elda.sweeps.tasks import Outcome, Task, energy_task
+from psi4_elda.workflow.request import Request
+
+MAX_FILES = 10_000
+_FOLDERS = ("output", "checkpoint")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", metavar="FILE", help="XYZ or Psi4 molecule files, or one QCSchema task"
+    )
+    keyword_flags.add_arguments(parser)
+    add_resource_arguments(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    if len(arguments.inputs) > MAX_FILES:
+        raise InputError(f"{len(arguments.inputs)} files are more than the limit of {MAX_FILES}.")
+    keywords = keyword_flags.from_arguments(arguments)
+    # A Dask worker has a working folder of its own.
+    keywords |= {
+        k: os.path.abspath(os.path.expanduser(keywords[k])) for k in _FOLDERS if keywords.get(k)
+    }
+    if len(arguments.inputs) > 1:
+        return _run_many(arguments, keywords)
+    file = TextFile.read(arguments.inputs[0])
+    if file.is_json:
+        return _run_one(arguments, _with_flags(read_task(file), keywords))
+    molecule = molecule_schema(read_molecule(file))
+    _check(keywords)
+    return _run_one(arguments, energy_task(molecule, **keywords))
+
+
+def _check(keywords: Mapping[str, Any]) -> None:
+    if "basis" not in keywords:
+        raise InputError("Give a basis set, such as --basis cc-pvdz.")
+    Request.from_keywords(keywords)
+
+
+def _with_flags(task: dict[str, Any], flags: Mapping[str, Any]) -> Task:
+    own = specification(task)
+    for key, value in flags.items():
+        target = own["model"] if key == "basis" else own["keywords"]
+        if key in (name.lower() for name, given in target.items() if given is not None):
+            raise InputError(f"The task sets {key} already. Leave out --{key.replace('_', '-')}.")
+        target[key] = value
+    return task
+
+
+def _gradient_table(outcome: Outcome) -> str:
+    gradient = (
+        (outcome.schema_result or {}).get("extras", {}).get("qcvars", {}).get("CURRENT GRADIENT")
+    )
+    if not (gradient and outcome.result):
+        return ""
+    atoms = zip(outcome.result.molecule.symbols, gradient, strict=True)
+    rows = [[symbol, *(number(value, 8) for value in row)] for symbol, row in atoms]
+    return "\n" + format_table("Gradient [Eh/bohr]", ("Atom", "x", "y", "z"), rows, 1) + "\n"
+
+
+def _run_one(arguments: argparse.Namespace, task: Task) -> int:
+    own = specification(task)
+    folder = plugin_keywords(own["model"].get("basis"), own["keywords"]).get("output")
+    outcome = dict(completed({"task": task}, resources(arguments)))["task"]
+    if folder and outcome.printed:
+        files.write_text(Path(folder, "psi4.out"), outcome.printed)
+    if folder and outcome.schema_result:
+        text = json.dumps(outcome.schema_result, indent=1)
+        files.write_text(Path(folder, "qcschema.json"), text + "\n")
+    if outcome.result:
+        print(outcome.result.describe() + _gradient_table(outcome), end="")
+    if outcome.error:
+        raise (InputError if outcome.is_input_error else EldaError)(outcome.error)
+    return 0
+
+
+def _names(paths: Sequence[str]) -> dict[str, str]:
+    """Each file's stem, or its path as given where stems repeat."""
+    stems = Counter(Path(path).stem.lower() for path in paths)
+    names: dict[str, str] = {}
+    for path in paths:
+        name = printable(path if stems[Path(path).stem.lower()] > 1 else Path(path).stem)
+        if name in names:
+            raise InputError(f"{name} is given twice.")
+        names[name] = path
+    return names
+
+
+def _run_many(arguments: argparse.Namespace, keywords: dict[str, Any]) -> int:
+    arguments.output = Path(keywords.setdefault("output", os.path.abspath("results/run")))
+    _check(keywords)
+    folders = {"output": arguments.output / "molecules"}
+    if "checkpoint" in keywords:
+        folders["checkpoint"] = Path(keywords["checkpoint"])
+    tasks, unreadable = {}, {}
+    for name, path in _names(arguments.inputs).items():
+        own = {key: str(folder / file_name(name)) for key, folder in folders.items()}
+        try:
+            molecule = molecule_schema(read_molecule(TextFile.read(path)))
+            tasks[name] = energy_task(molecule, **keywords | own)
+        except InputError as error:
+            unreadable[name] = str(error)
+            print(f"psi4-elda: skipped: {error}", file=sys.stderr)
+    if not tasks:
+        raise InputError("None of the files could be read.")
+
+    def sweep(folder: SweepFolder) -> Summary:
+        folder.failures |= unreadable
+        return geometries.sweep(folder, tasks)
+
+    settings = {key: value for key, value in keywords.items() if key not in _FOLDERS}
+    return run_sweep(arguments, "run", sweep, settings)

@@ -1,0 +1,1 @@
+"""Many QCEngine tasks, run into a folder that a later run resumes."""

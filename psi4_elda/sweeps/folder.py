@@ -1,0 +1,108 @@
+"""A sweep's folder: which sweep it holds, and the tasks that have finished."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from psi4_elda import files
+from psi4_elda.errors import CheckpointError, InputError
+from psi4_elda.results.storage import from_dict
+from psi4_elda.sweeps.executors import Resources, completed
+from psi4_elda.sweeps.tasks import Outcome, Task
+
+FORMAT_VERSION = 1
+
+
+def file_name(name: str) -> str:
+    """A name that stays inside its folder. Different names stay different."""
+    safe = re.sub(r"^[.+-]|[^A-Za-z0-9_.+-]|\.$", "_", name)[:60]
+    if safe and safe == name:
+        return name
+    return f"{safe}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
+
+
+def write_versioned(path: Path, kind: str, content: Mapping[str, Any]) -> None:
+    data = {"format": f"psi4_elda {kind}", "format_version": FORMAT_VERSION, **content}
+    files.write_text(path, json.dumps(data, indent=1) + "\n")
+
+
+def _read_versioned(path: Path, kind: str) -> dict[str, Any] | None:
+    """None if the file is missing or damaged."""
+    try:
+        data = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    if not isinstance(data, dict) or data.get("format") != f"psi4_elda {kind}":
+        return None
+    if data.get("format_version") != FORMAT_VERSION:
+        raise CheckpointError(
+            f"{path} has format version {data.get('format_version')}, and this release reads "
+            f"{FORMAT_VERSION}. Upgrade psi4_elda."
+        )
+    return data
+
+
+def _as_stored(value: Any) -> Any:
+    return json.loads(json.dumps(value))
+
+
+class SweepFolder:
+    def __init__(
+        self, path: Path, sweep: str, settings: Mapping[str, Any], resources: Resources
+    ) -> None:
+        self.path, self._resources = path, resources
+        self.identity = {"sweep": sweep, "settings": _as_stored(settings)}
+        self.failures: dict[str, str] = {}
+        self._check_identity()
+
+    def _check_identity(self) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is not a folder.")
+        stored = _read_versioned(self.path / "sweep.json", "sweep")
+        if stored is None:
+            if any(self.path.glob("[!.]*")):
+                raise CheckpointError(
+                    f"{self.path} is not empty and has no valid sweep.json. Choose another folder."
+                )
+            return
+        theirs = {key: stored.get(key) for key in self.identity}
+        # Until a task has finished there is nothing to mix up, so a misspelt basis can be mended.
+        if theirs != self.identity and any(self.path.glob("tasks/[!.]*.json")):
+            raise CheckpointError(
+                f"{self.path} holds the sweep {theirs['sweep']!r} with {theirs['settings']}, not "
+                f"{self.identity['sweep']!r} with {self.identity['settings']}. "
+                "Choose another folder."
+            )
+
+    def _task_file(self, name: str, suffix: str) -> Path:
+        return self.path / "tasks" / (file_name(name) + suffix)
+
+    def _load(self, name: str, task: Task) -> Outcome | None:
+        path = self._task_file(name, ".json")
+        stored = _read_versioned(path, "sweep task")
+        if stored is None or stored.get("task") != _as_stored(task):
+            return None
+        return Outcome(from_dict(stored.get("result"), str(path)), stored.get("error"))
+
+    def _save(self, name: str, task: Task, outcome: Outcome) -> None:
+        if outcome.printed:
+            files.write_text(self._task_file(name, ".out"), outcome.printed)
+        if outcome.result:
+            content = {"task": task, "error": outcome.error, "result": outcome.result.to_dict()}
+            write_versioned(self._task_file(name, ".json"), "sweep task", content)
+
+    def run(self, tasks: Mapping[str, Task]) -> dict[str, Outcome]:
+        """Computes those tasks that have no stored result, or whose input has changed."""
+        write_versioned(self.path / "sweep.json", "sweep", self.identity)
+        known = {name: found for name in tasks if (found := self._load(name, tasks[name]))}
+        missing = {name: task for name, task in tasks.items() if name not in known}
+        for name, outcome in completed(missing, self._resources, len(known)):
+            self._save(name, tasks[name], outcome)
+            known[name] = outcome
+        self.failures |= {name: error for name in tasks if (error := known[name].error)}
+        return {name: known[name] for name in tasks}

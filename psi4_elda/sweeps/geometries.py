@@ -1,0 +1,80 @@
+"""One request over many molecules."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from matplotlib.figure import Figure
+
+from psi4_elda.results import table as result_table
+from psi4_elda.sweeps.folder import SweepFolder
+from psi4_elda.sweeps.summary import Row, Summary, notes, table
+from psi4_elda.sweeps.tasks import Task
+
+_HEADINGS = {
+    "molecule": "Molecule",
+    "method": "Method",
+    "label": "State",
+    "mulliken_irrep": "Irrep",
+    "energy": "Energy [Eh]",
+    "excitation_energy_ev": "dE [eV]",
+    "oscillator_strength": "f",
+}
+_STYLES = {
+    "singlet": ("#1f4e99", "o"),
+    "triplet": ("#6b6b6b", "s"),
+    "double": ("#d55e00", "^"),
+    "other": ("#009e73", "D"),
+}
+
+
+def _group(row: Row) -> str:
+    if row["kind"] == "double":
+        return "double"
+    return {1: "singlet", 3: "triplet"}.get(row["multiplicity"], "other")
+
+
+def _figure(names: list[str], rows: list[Row]) -> Figure:
+    """Excitation energies; without any, the total energies."""
+    figure = Figure((7, min(60, 1.8 + 0.35 * len(names))), layout="constrained")
+    axes = figure.subplots()
+    states = [row for row in rows if row["method"] == "elda" and row["converged"]]
+    excited = [row for row in states if row["kind"] != "ground"]
+    column = "excitation_energy_ev" if excited else "energy_hartree"
+    for group, (colour, marker) in _STYLES.items():
+        if own := [row for row in excited or states if _group(row) == group]:
+            heights = [names.index(row["molecule"]) for row in own]
+            axes.plot([row[column] for row in own], heights, marker, color=colour, label=group)
+    shown = [name if len(name) <= 30 else "…" + name[-29:] for name in names]
+    axes.set_yticks(range(len(names)), shown, parse_math=False)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.set_xlabel("eLDA excitation energy (eV)" if excited else "eLDA energy (hartree)")
+    axes.grid(axis="y", linewidth=0.4)
+    if states:
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    return figure
+
+
+def _energy_text(row: Row) -> str | None:
+    if not row["converged"]:
+        return "FAILED"
+    return f"{row['energy_hartree']:.8f}" if row.get("energy_hartree") else None
+
+
+def sweep(folder: SweepFolder, tasks: Mapping[str, Task]) -> Summary:
+    results = {name: o.result for name, o in folder.run(tasks).items() if o.result}
+    columns = ["molecule", *(key for key in result_table.COLUMNS if key != "format_version")]
+    rows: list[Row] = [
+        {key: row.get(key) for key in columns} | {"molecule": name}
+        for name, result in results.items()
+        for row in result_table.rows(result)
+    ]
+    shown = [{**row, "energy": _energy_text(row)} for row in rows]
+    warnings = [
+        f"{row['molecule']}, {row['label']}: {row['notes']}"
+        for row in rows
+        if row["notes"] and row["converged"] and row["method"] != "ensemble"
+    ]
+    warnings += [f"{name}: {text}" for name, result in results.items() for text in result.warnings]
+    text = table("States", _HEADINGS, shown, digits=3, left=4) + notes("Warnings", warnings)
+    return Summary(text, columns, rows, _figure(list(tasks), rows))

@@ -1,0 +1,143 @@
+"""Reading the MAIN set of QUESTDB (Loos and co-workers), with its untidy labels."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from psi4_elda.errors import InputError
+from psi4_elda.reading import read_molecule
+from psi4_elda.reading.schema import molecule_schema
+from psi4_elda.reading.text import TextFile, printable
+
+_DATA, _GEOMETRIES = Path("data/json/MAIN"), Path("geometries/xyz")
+_GREEK = {"Sigma": "Σ", "Pi": "Π", "Delta": "Δ", "Phi": "Φ"}
+_VALENCE_KINDS = {"npi": "n → π*", "ppi": "π → π*"}
+# With z normal to a D2h molecule rather than x. QUEST has no one rule for the other two axes.
+_FROM_Z_NORMAL = {"Ag": "Ag", "Au": "Au", "B1g": "B3g", "B1u": "B3u"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReferenceState:
+    label: str  # as QUEST writes it
+    multiplicity: int
+    symmetry: str  # such as "B1g", "A''" or "Σu+"
+    nature: str  # "V" for valence, "R" for Rydberg, else mixed
+    type: str  # such as "npi", "p3s" or "dou"
+    energy: float  # eV
+    is_safe: bool
+    note: str = ""
+    problem: str = ""  # why it cannot be paired
+
+    @property
+    def kind(self) -> str:
+        if self.type == "dou":
+            return "double"
+        if self.nature == "R":
+            return "Rydberg"
+        return _VALENCE_KINDS.get(self.type, "other") if self.nature == "V" else "other"
+
+
+@dataclass(frozen=True)
+class Molecule:
+    name: str
+    states: tuple[ReferenceState, ...] = ()
+    schema: Mapping[str, Any] = field(default_factory=dict)
+    error: str | None = None  # why its files could not be read
+
+    @property
+    def heavy_atoms(self) -> int:
+        return sum(symbol != "H" for symbol in self.schema.get("symbols", ()))
+
+
+def _state(entry: Any, place: str) -> ReferenceState:
+    try:
+        label, multiplicity = str(entry["State"]).strip(), int(entry["Spin"])
+        energy = float(entry["TBE/AVTZ"])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        energy = math.nan
+    if not math.isfinite(energy):
+        raise InputError(f"{place} needs a 'State', and numbers for 'Spin' and 'TBE/AVTZ'.")
+    plain = re.sub(r"[\\^_{}\s$]|\[F\]", "", label)
+    for name, letter in _GREEK.items():
+        plain = plain.replace(name, letter)
+    symmetry = plain.lstrip("0123456789")
+    problem = ""
+    if "[F]" in label or entry.get("Special ?") == "FL":
+        problem = "an emission, from another geometry"
+    elif multiplicity not in (1, 3):
+        problem = "neither a singlet nor a triplet"
+    return ReferenceState(
+        label=label,
+        multiplicity=multiplicity,
+        symmetry=symmetry,
+        nature=str(entry.get("V/R", "")).strip(),
+        type=str(entry.get("Type", "")).strip(),
+        energy=energy,
+        is_safe=str(entry.get("Safe ? (~50 meV)")).strip() == "Y",
+        note="" if plain == f"{multiplicity}{symmetry}" else "spin from the Spin column",
+        problem=problem,
+    )
+
+
+def _in_mulliken_axes(states: list[ReferenceState]) -> list[ReferenceState]:
+    """π → π* is symmetric in the molecule's plane, which tells the axis normal to it."""
+    found = [state.symmetry for state in states if state.kind == "π → π*"]
+    if sum(s in ("B1g", "B3u") for s in found) <= sum(s in ("B3g", "B1u") for s in found):
+        return states
+    return [
+        replace(state, symmetry=_FROM_Z_NORMAL[state.symmetry])
+        if state.symmetry in _FROM_Z_NORMAL
+        else replace(state, problem="its label depends on in-plane axes that QUEST does not give")
+        for state in states
+    ]
+
+
+def _mark_unsupported(states: list[ReferenceState]) -> list[ReferenceState]:
+    """Labels of D2h's subgroups, of C3v and of linear molecules can be paired."""
+    known = r"[AB][123]?[gu]?|A''?|E|[ΣΠΔΦ][gu]?[+-]?"
+    if unknown := [state.symmetry for state in states if not re.fullmatch(known, state.symmetry)]:
+        problem = f"a point group with labels such as {unknown[0]} is not covered"
+        return [replace(state, problem=problem) for state in states]
+    return [
+        replace(
+            state, problem=state.problem or "π → π* of a linear molecule is no single promotion"
+        )
+        if (state.type != "dou" and state.nature == "V" and re.match(r"Δ|Σ[gu]?-", state.symmetry))
+        or (state.type == "ppi" and state.symmetry.startswith("Σ"))
+        else state
+        for state in states
+    ]
+
+
+def _geometry(root: Path, name: str) -> Path:
+    """Where a molecule has several geometries, the ground state's ends in _1."""
+    by_name = {path.stem.lower(): path for path in (root / _GEOMETRIES).glob("*.xyz")}
+    if path := by_name.get(name.lower()) or by_name.get(f"{name.lower()}_1"):
+        return path
+    raise InputError(f"{root / _GEOMETRIES} has no {name.lower()}.xyz or {name.lower()}_1.xyz.")
+
+
+def molecule_files(root: Path) -> dict[str, Path]:
+    found = {printable(path.stem): path for path in sorted((root / _DATA).glob("[!.]*.json"))}
+    if not found:
+        raise InputError(f"{root} is not a QUESTDB checkout: it has no {_DATA}/*.json.")
+    return found
+
+
+def read_entry(root: Path, path: Path) -> Molecule:
+    name, states = printable(path.stem), []
+    try:
+        entries = TextFile.read(path).json()
+        if not isinstance(entries, list):
+            raise InputError(f"{path} is not a list of states.")
+        states = [_state(entry, f"{path}, state {k}") for k, entry in enumerate(entries, start=1)]
+        states = _mark_unsupported(_in_mulliken_axes(states))
+        schema = molecule_schema(read_molecule(TextFile.read(_geometry(root, path.stem))))
+    except InputError as error:
+        return Molecule(name, tuple(states), error=str(error))
+    return Molecule(name, tuple(states), schema)

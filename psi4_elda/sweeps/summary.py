@@ -1,0 +1,105 @@
+"""What every sweep ends with: tables, CSV, JSON and a plot."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from psi4_elda import files
+from psi4_elda.reading.text import printable
+from psi4_elda.results.plot import save_figure
+from psi4_elda.results.report import format_table, number
+from psi4_elda.results.table import write_rows
+from psi4_elda.sweeps.folder import FORMAT_VERSION, SweepFolder, write_versioned
+
+Row = Mapping[str, Any]
+_MEASURES = {"mean_signed": "Mean signed", "mean_absolute": "Mean absolute", "rms": "RMS"}
+
+
+@dataclass(frozen=True)
+class Summary:
+    text: str
+    columns: Sequence[str]
+    rows: Sequence[Row]
+    figure: Figure
+    statistics: Mapping[str, Any] = field(default_factory=dict)
+
+
+def difference(upper: float | None, lower: float | None, unit: float = 1.0) -> float | None:
+    return None if upper is None or lower is None else (upper - lower) * unit
+
+
+def error_statistics(rows: Iterable[Row], column: str, reference: str) -> dict[str, Any]:
+    """Over the rows that have both values."""
+    errors = [e for row in rows if (e := difference(row[column], row[reference])) is not None]
+    if not errors:
+        return {"count": 0, **dict.fromkeys(_MEASURES)}
+    return {
+        "count": len(errors),
+        "mean_signed": fmean(errors),
+        "mean_absolute": fmean(map(abs, errors)),
+        "rms": math.sqrt(fmean(error**2 for error in errors)),
+    }
+
+
+def table(
+    title: str, headings: Mapping[str, str], rows: Iterable[Row], digits: int, left: int
+) -> str:
+    """`headings` names the columns to show, of which the first `left` are text."""
+
+    def cell(value: Any) -> str:
+        return number(value, digits) if isinstance(value, float | None) else printable(str(value))
+
+    cells = [[cell(row.get(key)) for key in headings] for row in rows]
+    return format_table(title, list(headings.values()), cells, left)
+
+
+def against_experiment(
+    title: str, headings: Mapping[str, str], rows: Sequence[Row], digits: int
+) -> Summary:
+    """`headings` names the system's column, then experiment's, then one for each method."""
+    name, reference, *methods = headings
+    statistics = {method: error_statistics(rows, method, reference) for method in methods}
+    footer = [
+        {name: f"{words} error", reference: ""} | {m: statistics[m][measure] for m in methods}
+        for measure, words in _MEASURES.items()
+    ]
+    figure = Figure((max(6.0, 2 + 0.4 * len(rows)), 4.5), layout="constrained")
+    axes = figure.subplots()
+    axes.axhline(0, color="black", linewidth=0.8)
+    styles = zip(("#d55e00", "#009e73", "#1f4e99", "#6b6b6b"), "os^v", strict=True)
+    for method, (colour, marker) in zip(methods, styles, strict=False):
+        errors = [difference(row[method], row[reference]) for row in rows]
+        shown = [math.nan if error is None else error for error in errors]
+        axes.plot(shown, marker + ":", color=colour, label=headings[method], linewidth=0.8)
+    axes.set_xticks(range(len(rows)), [row[name] for row in rows])
+    axes.set_ylabel("Calculated − experiment")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    figure.suptitle(title, parse_math=False)
+    text = table(title, headings, [*rows, *footer], digits, left=1)
+    return Summary(text, list(headings), rows, figure, statistics)
+
+
+def notes(title: str, lines: Iterable[str]) -> str:
+    wrapper = textwrap.TextWrapper(98, initial_indent=" " * 4, subsequent_indent=" " * 6)
+    body = "\n".join(wrapper.fill(printable(" ".join(line.split()))) for line in lines)
+    return f"\n\n  ==> {title} <==\n\n{body}" if body else ""
+
+
+def write_summary(folder: SweepFolder, summary: Summary) -> str:
+    """Returns the text that it writes."""
+    failures = (f"{name}: {error}" for name, error in folder.failures.items())
+    text = summary.text + notes("Failed", failures) + "\n"
+    files.write_text(folder.path / "summary.txt", text)
+    versioned = ({**row, "format_version": FORMAT_VERSION} for row in summary.rows)
+    write_rows(folder.path / "summary.csv", [*summary.columns, "format_version"], versioned)
+    content = {"rows": summary.rows, "statistics": summary.statistics, "failures": folder.failures}
+    write_versioned(folder.path / "summary.json", "sweep summary", folder.identity | content)
+    save_figure(summary.figure, folder.path / "summary.png")
+    return text

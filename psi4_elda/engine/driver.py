@@ -46,6 +46,9 @@ def register(
     for kind, procedure in procedures.items():
         psi4.procedures[kind][method] = procedure
 
+    def is_ours(name: object) -> bool:
+        return isinstance(name, str) and name.lower().split("/")[0] == method
+
     # Options declared from Python go unchecked, lose their case, and vanish in clean_options.
     # So `set elda {...}` is kept on our side.
     def set_local_option(original: Callable[..., Any], module: str, key: str, *value: Any) -> Any:
@@ -63,21 +66,27 @@ def register(
     def keep_thresholds(
         original: Callable[..., Any], kind: Any, name: Any, *a: Any, **k: Any
     ) -> Any:
-        is_ours = name == method and (kind == "energy" or k.get("return_optstash"))
-        return p4util.OptionsState() if is_ours else original(kind, name, *a, **k)
+        keep = is_ours(name) and (kind == "energy" or k.get("return_optstash"))
+        return p4util.OptionsState() if keep else original(kind, name, *a, **k)
 
     # From Psi4 1.6 a job of several steps passes on no keywords, and so would lose the state.
     def plan(original: Callable[..., Any], kind: str, name: Any, *a: Any, **k: Any) -> Any:
         planned = original(kind, name, *a, **k)
-        is_ours = isinstance(name, str) and method in name.lower()
         has_state = options.values or any(key in k for key in state_keywords)
-        if is_ours and has_state and type(planned).__name__ != "AtomicComputer":
+        if is_ours(name) and has_state and type(planned).__name__ != "AtomicComputer":
             raise UnsupportedError(
                 f"Psi4's {type(planned).__name__} (dertype=, bsse_type= or an extrapolation) would "
                 "drop eLDA's keywords and compute the ground state. Run its steps one by one."
             )
         return planned
 
+    # The driver would lower the case of our paths, and turn the counts 0 and 1 into booleans.
+    def keep_values(original: Callable[..., Any], keywords: Mapping[str, Any]) -> Any:
+        name = sys._getframe(1).f_locals.get("name")
+        kept = {k.lower(): v for k, v in keywords.items() if k.lower() in state_keywords}
+        return original(keywords) | (kept if is_ours(name) else {})
+
+    _wrap(p4util, "kwargs_lower", keep_values)
     _wrap(core, "set_local_option", set_local_option)
     _wrap(core, "clean_options", clean_options)
     _wrap(driver_util, "_set_convergence_criterion", keep_thresholds)

@@ -49,8 +49,9 @@ def to_molecule(source: Any, charge: int | None, multiplicity: int | None) -> co
                 f"allows 1, 3, 5, ... and an odd number 2, 4, 6, ... ({cause})"
             )
         raise InputError(f"The molecule is not valid: {cause}") from None
-    _set_charge_and_multiplicity(molecule, charge, multiplicity)
     _check_atoms(molecule)
+    molecule = _with_charge_and_multiplicity(molecule, charge, multiplicity)
+    electron_counts(molecule)  # Psi4 would refuse these later, as a fault of the basis
     return molecule
 
 
@@ -70,16 +71,23 @@ def _schema(molecule: Any) -> dict[str, Any]:
     return given | {"schema_name": "qcschema_molecule", "schema_version": 2}
 
 
-def _set_charge_and_multiplicity(
+def _with_charge_and_multiplicity(
     molecule: core.Molecule, charge: int | None, multiplicity: int | None
-) -> None:
+) -> core.Molecule:
+    if charge is None and multiplicity is None:
+        return molecule
+    if molecule.nfragments() > 1:
+        # The fragments' own charges and spins would contradict the new ones.
+        whole = {k: v for k, v in molecule.to_dict().items() if not k.startswith("fragment")}
+        molecule = core.Molecule.from_dict(qcelemental.molparse.from_arrays(speclabel=False, **whole))
     if charge is not None:
-        electrons_change_parity = (charge - molecule.molecular_charge()) % 2
-        molecule.set_molecular_charge(charge)
-        if multiplicity is None and electrons_change_parity:
+        if multiplicity is None and (charge - molecule.molecular_charge()) % 2:
             multiplicity = 1 + molecule.multiplicity() % 2
+        molecule.set_molecular_charge(charge)
     if multiplicity is not None:
         molecule.set_multiplicity(multiplicity)
+    molecule.update_geometry()
+    return molecule
 
 
 def coordinates(molecule: core.Molecule) -> Array:
@@ -134,7 +142,7 @@ def _build_basis(name: str, molecule: core.Molecule, *arguments: Any) -> core.Ba
         return core.BasisSet.build(molecule, *arguments, quiet=True)
     except Exception as error:
         cause = options.reason(error).split("Basis Sets:")[0]
-        raise InputError(f"Psi4 has no basis set {name!r} for this molecule: {cause}") from None
+        raise InputError(f"Psi4 cannot build basis set {name!r} for this molecule: {cause}") from None
 
 
 def displaced(molecule: core.Molecule, geometry: Array) -> core.Molecule:

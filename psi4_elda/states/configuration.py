@@ -17,7 +17,7 @@ from psi4_elda.states.orbitals import Orbitals
 ExchangeTerms = tuple[tuple[int, int, float], ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Configuration:
     """Electrons moved between the ground state's orbitals, and the spin they are coupled to."""
 

@@ -26,7 +26,7 @@ def is_pure_term(configuration: Configuration, ground: Orbitals) -> bool:
         return False  # as p_x^2, a mixture of D and S
     # A half-filled, high-spin set has one component, so it cannot split a term.
     low_spin = configuration.is_low_spin(ground)
-    return sum(low_spin or (s != 1).any() for s in partly_filled) < 2
+    return len([s for s in partly_filled if low_spin or (s != 1).any()]) < 2
 
 
 def partners(configuration: Configuration, ground: Orbitals) -> list[Configuration]:

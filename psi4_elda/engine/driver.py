@@ -82,7 +82,8 @@ def register(
 
     # The driver would lower the case of our paths, and turn the counts 0 and 1 into booleans.
     def keep_values(original: Callable[..., Any], keywords: Mapping[str, Any]) -> Any:
-        name = sys._getframe(1).f_locals.get("name")
+        caller = sys._getframe(1).f_locals
+        name = caller.get("name") or caller.get("total_method_name")
         kept = {k.lower(): v for k, v in keywords.items() if k.lower() in state_keywords}
         return original(keywords) | (kept if is_ours(name) else {})
 

@@ -79,7 +79,9 @@ def _with_charge_and_multiplicity(
     if molecule.nfragments() > 1:
         # The fragments' own charges and spins would contradict the new ones.
         whole = {k: v for k, v in molecule.to_dict().items() if not k.startswith("fragment")}
-        molecule = core.Molecule.from_dict(qcelemental.molparse.from_arrays(speclabel=False, **whole))
+        molecule = core.Molecule.from_dict(
+            qcelemental.molparse.from_arrays(speclabel=False, **whole)
+        )
     if charge is not None:
         if multiplicity is None and (charge - molecule.molecular_charge()) % 2:
             multiplicity = 1 + molecule.multiplicity() % 2
@@ -142,7 +144,9 @@ def _build_basis(name: str, molecule: core.Molecule, *arguments: Any) -> core.Ba
         return core.BasisSet.build(molecule, *arguments, quiet=True)
     except Exception as error:
         cause = options.reason(error).split("Basis Sets:")[0]
-        raise InputError(f"Psi4 cannot build basis set {name!r} for this molecule: {cause}") from None
+        raise InputError(
+            f"Psi4 cannot build basis set {name!r} for this molecule: {cause}"
+        ) from None
 
 
 def displaced(molecule: core.Molecule, geometry: Array) -> core.Molecule:

@@ -51,7 +51,7 @@ class Collector:
         tdlda = self._tdlda() if "tdlda" in calculation.request.compare else None
         ensemble = self._ensemble(calculation.ensemble) if calculation.ensemble else None
         warnings = [*system.options.notes, *cautions.ground_warnings(session.ground.gap)]
-        warnings += [calculation.tdlda_error] if calculation.tdlda_error else []
+        warnings += calculation.warnings
         warnings += cautions.tdlda_warnings(tdlda) if tdlda else []
         warnings += cautions.ensemble_warnings(ensemble.members) if ensemble else []
         return records.Result(

@@ -57,7 +57,7 @@ class Calculation:
     mom: dict[Configuration, Outcome] = field(default_factory=dict)
     roots: dict[int | None, list[Root]] = field(default_factory=dict)  # by multiplicity
     partners: dict[Configuration, Root] = field(default_factory=dict)
-    tdlda_error: str | None = None
+    warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def _estimator(self) -> Estimator:
@@ -85,7 +85,7 @@ class Calculation:
             try:
                 self._solve_tdlda()
             except ConvergenceError as error:
-                self.tdlda_error = str(error)
+                self.warnings.append(f"TDLDA failed: {error}")
         if members:
             weights = {self._configuration(label, target): w for label, target, w in members}
             if len(weights) < len(members):
@@ -94,12 +94,23 @@ class Calculation:
                 )
             self.ensemble = SolvedEnsemble(weights, required(self.session.solve_members(weights)))
 
+    def _lowest(
+        self, count: int, multiplicity: int, moved: tuple[int, ...], irrep: int | None = None
+    ) -> dict[Configuration, Solution | Failure]:
+        found, doubtful = lowest_states(
+            self.session, self._estimator, count, multiplicity, moved, irrep
+        )
+        self.warnings += [
+            f"The search's candidate '{candidate.label(self.session.orbitals)}' did not converge. "
+            "It probably lies above the states listed, but that is not certain."
+            for candidate in doubtful
+        ]
+        return found
+
     def _configuration(self, label: StateLabel, target: Configuration | LowestOf) -> Configuration:
         if isinstance(target, Configuration):
             return target
-        found = lowest_states(
-            self.session, self._estimator, 1, target.multiplicity, (1, 2), target.irrep
-        )
+        found = self._lowest(1, target.multiplicity, (1, 2), target.irrep)
         if not found:
             raise StateError(
                 f"State {label.text!r} does not exist in this basis. Use a larger one."
@@ -111,7 +122,7 @@ class Calculation:
         kinds = ((request.singlets, 1, 1), (request.triplets, 3, 1), (request.doubles, 1, 2))
         for count, multiplicity, moved in kinds:
             if count:
-                found |= lowest_states(self.session, self._estimator, count, multiplicity, (moved,))
+                found |= self._lowest(count, multiplicity, (moved,))
         asked = {state.configuration for state in self.states}
         for configuration, level in by_energy(found).items():
             outcome = found[configuration]

@@ -18,8 +18,8 @@ from psi4_elda.workflow.session import Session
 # The estimate is the orbital gap plus this share of the K term and of the Coulomb self-energy of
 # the density change. Relaxation and exchange cancel most of both.
 _SHARE = 0.2
-# No state lies this far below its estimate; docs/theory.md has the measurement.
-MARGIN = 1.5 / HARTREE_IN_EV
+# By multiplicity: no state lies this far below its estimate. scripts/robustness measures it.
+MARGINS = {1: 1.3 / HARTREE_IN_EV, 3: 1.9 / HARTREE_IN_EV}
 
 
 def _by_gap(

@@ -18,6 +18,7 @@ from psi4_elda.workflow import printing
 # While the orbitals can still turn by about half a radian, the energy can fall this much more.
 _RADIANS_LEFT = 0.5
 _ENERGY_MARGIN = 0.2 / HARTREE_IN_EV
+_CLEAR_WEIGHT = 0.75
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Solution:
 class Failure:
     error: ConvergenceError
     fock_builds: int
-    estimate: float  # the energy nearest to stationary that still was this state
+    estimate: float  # the energy nearest to stationary while it clearly was this state
+    lowest: float  # the least energy seen while it was mostly this state
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ def optimise(
     )
     printing.iterations_header(title)
     best: Step | None = None
+    lowest = np.inf
     strayed: Step | None = None
     for step in StationarySearch(model, criteria, minimise=minimise, start=start):
         printing.iteration(step)
@@ -72,8 +75,12 @@ def optimise(
                 *(model.fock_builds, step.identity.weight),
             )
         if not step.identity.holds:
-            strayed = step
-        elif best is None or step.gradient_norm < best.gradient_norm:
+            # The first attempt to stray shows best where the state tends.
+            strayed = step if strayed is None or strayed.attempt == step.attempt else strayed
+        else:
+            lowest = min(lowest, step.point.energy)
+        is_clear = step.identity.weight > _CLEAR_WEIGHT
+        if best is None or (is_clear and step.gradient_norm < best.gradient_norm):
             best = step
         bound = step.point.energy - _RADIANS_LEFT * step.gradient_norm - _ENERGY_MARGIN
         if bound > ceiling and step.identity.holds:
@@ -81,7 +88,7 @@ def optimise(
             return OutOfRange(bound)
     error = _failure(title, step, strayed, criteria, orbital_name)
     printing.note(f"FAILED. {error}")
-    return Failure(error, model.fock_builds, (best or step).point.energy)
+    return Failure(error, model.fock_builds, (best or step).point.energy, lowest)
 
 
 def _failure(

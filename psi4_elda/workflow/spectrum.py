@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from psi4_elda.states.configuration import Configuration
-from psi4_elda.workflow.candidates import MARGIN, Estimator
+from psi4_elda.workflow.candidates import MARGINS, Estimator
 from psi4_elda.workflow.session import Session
 from psi4_elda.workflow.solution import Failure, Solution
 
@@ -37,15 +37,16 @@ def lowest_states(
     multiplicity: int,
     moved: Sequence[int],
     irrep: int | None = None,
-) -> dict[Configuration, Solution | Failure]:
-    """A state that fails keeps its place, so that no higher one is passed off as it.
+) -> tuple[dict[Configuration, Solution | Failure], list[Configuration]]:
+    """The states, and the failed candidates that probably lie higher but might not.
 
+    A state that fails keeps its place, so that no higher one is passed off as it.
     Two configurations cannot end as one state: each must stay mostly its own orbitals.
     """
     found: dict[Configuration, Solution | Failure] = {}
     ceiling = np.inf
     for estimate, configuration in estimator.ranked(multiplicity, moved, irrep):
-        if session.ground.solution.energy + estimate - MARGIN > ceiling:
+        if session.ground.solution.energy + estimate - MARGINS[multiplicity] > ceiling:
             break
         if configuration is None:
             continue
@@ -54,4 +55,10 @@ def lowest_states(
             found[configuration] = outcome
             if len(found) >= count:
                 ceiling = sorted(map(rank_energy, found.values()))[count - 1]
-    return {configuration: found[configuration] for configuration in list(by_energy(found))[:count]}
+    kept = {configuration: found[configuration] for configuration in list(by_energy(found))[:count]}
+    doubtful = [
+        configuration
+        for configuration, outcome in found.items()
+        if configuration not in kept and isinstance(outcome, Failure) and outcome.lowest < ceiling
+    ]
+    return kept, doubtful

@@ -1,0 +1,60 @@
+"""Each energy term's gradient against finite differences, at random orbitals."""
+
+import numpy as np
+import pytest
+from molecules import C1, OXYGEN, SMALL_GRID, WATER
+from scipy.linalg import expm
+from sessions import configuration, open_session
+
+from psi4_elda import xc
+from psi4_elda.workflow.mom import mom_model
+
+CASES = [
+    (WATER, {"ground": 1}),
+    (WATER, {"triplet homo -> lumo": 1}),
+    (WATER, {"singlet homo-1 -> lumo": 1}),
+    (WATER, {"singlet homo^2 -> lumo^2": 1}),
+    (WATER, {"singlet homo^2 -> lumo, lumo+1": 1}),
+    (WATER, {"triplet homo^2 -> lumo, lumo+1": 1}),
+    (OXYGEN, {"singlet": 1}),
+    ("O\nH 1 0.97", {"doublet homo-2 -> homo": 1}),
+    (WATER, {"ground": 0.6, "singlet homo -> lumo": 0.3, "singlet homo -> lumo+1": 0.1}),
+    (WATER, {"ground": 0.49, "triplet homo -> lumo": 0.04, "singlet homo^2 -> lumo^2": 0.47}),
+    ("Li", {"ground": 0.999, "doublet homo -> lumo": 0.001}),
+]
+
+
+def check_terms(model, sectors):
+    rng = np.random.default_rng(7)
+    same_sector = sectors[:, None] == sectors
+    start, direction = ((m - m.T) * same_sector for m in rng.normal(size=(2, *same_sector.shape)))
+    rotation, step, terms = expm(0.2 * start), 1e-5, list(model.terms)
+    for term in terms:
+        model.terms = [term]
+        up, down = (model.evaluate(rotation @ expm(s * direction)).energy for s in (step, -step))
+        slope = np.vdot(model.evaluate(rotation).gradient, direction) / 2
+        assert (up - down) / (2 * step) == pytest.approx(slope, rel=1e-6, abs=1e-8), term.name
+        # So that the check is not 0 = 0.
+        assert (abs(slope) > 1e-5) == (term.name != "k" or bool(term.terms))
+
+
+@pytest.mark.parametrize("symmetry", ["", C1])
+@pytest.mark.parametrize(("molecule", "weights"), CASES)
+def test_elda_terms(molecule, weights, symmetry):
+    with open_session(molecule + symmetry, "6-31g", options=SMALL_GRID) as session:
+        members = {configuration(session, label): weight for label, weight in weights.items()}
+        check_terms(session.model(members), session.orbitals.irreps)
+
+
+@pytest.mark.parametrize("name", ["cofe-wocc", "rpw92", "pw92"])
+@pytest.mark.parametrize("case", [2, 8])
+def test_other_functionals(name, case):
+    with open_session(WATER, "6-31g", xc=name, options=SMALL_GRID) as session:
+        members = {configuration(session, label): w for label, w in CASES[case][1].items()}
+        check_terms(session.model(members), session.orbitals.irreps)
+
+
+def test_unrestricted_terms():
+    with open_session(WATER + C1, "6-31g", options=SMALL_GRID) as session:
+        model = mom_model(session, xc.get("pw92"), configuration(session, "singlet homo -> lumo"))
+        check_terms(model, np.repeat([0, 1], len(session.orbitals)))

@@ -1,0 +1,48 @@
+import pytest
+from molecules import EV, EXACT, WATER, geometry
+from reference_states import MOLECULES
+
+from psi4_elda import run
+
+
+@pytest.mark.parametrize("name", MOLECULES)
+def test_molecules(name):
+    basis, ground_energy, states = MOLECULES[name]
+    result = run(geometry(name), basis, list(states))
+    assert result.ground.energy == pytest.approx(ground_energy, abs=2e-4)
+    for state, (label, (irrep, ev, tolerance)) in zip(result.states, states.items(), strict=True):
+        assert state.label == label
+        assert state.excitation_energy * EV == pytest.approx(ev, abs=tolerance)
+        assert irrep in (None, state.mulliken_irrep)
+        assert sum(state.energy_terms.values()) == pytest.approx(state.energy, abs=1e-10)
+
+
+@pytest.mark.parametrize("scf_type", ["pk", "direct"])
+def test_water_with_exact_integrals(scf_type):
+    labels = ["ground", "triplet homo -> lumo", "singlet homo -> lumo", "singlet homo^2 -> lumo^2"]
+    result = run(WATER, "cc-pvdz", labels, options=EXACT | {"scf_type": scf_type})
+    expected = [-75.850572, -75.570109, -75.544225, -75.007719]
+    assert [state.energy for state in result.states] == pytest.approx(expected, abs=5e-6)
+
+
+@pytest.mark.parametrize(
+    ("molecule", "basis", "energy"),
+    [("H", "cc-pvtz", -0.47813), ("O\nH 1 0.97", "cc-pvdz", -75.15721)],
+)
+def test_doublets_with_exact_integrals(molecule, basis, energy):
+    assert run(molecule, basis, options=EXACT).ground.energy == pytest.approx(energy, abs=5e-6)
+
+
+@pytest.mark.parametrize("symmetry", ["", "\nsymmetry c1"])
+def test_beryllium(symmetry):
+    expected = {
+        "triplet homo -> lumo": 2.411,
+        "singlet homo -> lumo": 5.191,
+        "singlet homo^2 -> lumo^2": 10.443,
+        "singlet homo^2 -> lumo, lumo+1": 10.365,
+    }
+    result = run("Be" + symmetry, "aug-cc-pvtz", list(expected), options=EXACT)
+    assert {s.label: s.excitation_energy * EV for s in result.states} == pytest.approx(
+        expected, abs=1e-3
+    )
+    assert [state.pure_term for state in result.states] == [True, True, False, True]

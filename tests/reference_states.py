@@ -1,0 +1,83 @@
+"""Energies from an independent PySCF implementation of the method (docs/validation.md).
+
+Per molecule: basis, ground energy, and each state's Mulliken irrep, eV and tolerance in eV.
+"""
+
+MOLECULES = {
+    "glyoxal": (
+        "cc-pvdz",
+        -226.03556,
+        {
+            "singlet homo -> lumo": ("Au", 1.815, 0.01),
+            "singlet homo-1 -> lumo": ("Bg", 3.356, 0.01),
+            "singlet homo -> lumo+1": ("Bg", 5.082, 0.01),
+            "singlet homo-1 -> lumo+1": ("Au", 6.762, 0.01),
+            "singlet homo-3 -> lumo": ("Au", 6.907, 0.01),
+            "singlet homo-4 -> lumo": ("Ag", 10.843, 0.03),
+            "singlet homo -> lumo+2": ("Bu", 7.924, 0.01),
+            "triplet homo -> lumo": ("Au", 1.209, 0.01),
+            "triplet homo-1 -> lumo": ("Bg", 2.798, 0.01),
+            "triplet homo -> lumo+1": ("Bg", 4.757, 0.01),
+            "singlet homo^2 -> lumo^2": ("Ag", 5.478, 0.03),
+            "singlet homo-1^2 -> lumo^2": ("Ag", 9.056, 0.03),
+        },
+    ),
+    "tetrazine": (
+        "cc-pvdz",
+        -293.8899,
+        {
+            "singlet homo -> lumo": ("B3u", 1.571, 0.01),
+            "singlet homo -> lumo+1": ("Au", 2.498, 0.01),
+            "singlet homo-1 -> lumo": ("B1g", 3.925, 0.01),
+            "singlet homo-2 -> lumo": ("Au", 4.447, 0.01),
+            "singlet homo-1 -> lumo+1": ("B2g", 4.876, 0.01),
+            "singlet homo-3 -> lumo": ("B2g", 4.733, 0.01),
+            "singlet homo-4 -> lumo": ("B2u", 6.378, 0.01),
+            "singlet homo-2 -> lumo+1": ("B3u", 5.327, 0.01),
+            "singlet homo-3 -> lumo+1": ("B1g", 5.798, 0.01),
+            "singlet homo-5 -> lumo": ("B1u", 9.929, 0.01),
+            "singlet homo-4 -> lumo+1": ("B1u", 7.964, 0.01),
+            "singlet homo -> lumo+2": ("B1g", 6.194, 0.01),
+            "triplet homo -> lumo": ("B3u", 0.804, 0.01),
+            "triplet homo -> lumo+1": ("Au", 2.174, 0.01),
+            "triplet homo-1 -> lumo": ("B1g", 3.001, 0.01),
+            "singlet homo^2 -> lumo^2": ("Ag", 4.765, 0.03),
+            "singlet homo^2 -> lumo+1^2": ("Ag", 7.406, 0.03),
+            "singlet homo^2 -> lumo, lumo+1": ("B3g", 5.761, 0.03),
+            "triplet homo^2 -> lumo, lumo+1": ("B3g", 4.894, 0.03),
+        },
+    ),
+    "benzoquinone": (
+        "cc-pvdz",
+        -378.2741,
+        {
+            "singlet homo -> lumo": ("B1g", 1.529, 0.01),
+            "singlet homo-1 -> lumo": ("Au", 1.765, 0.01),
+            "singlet homo-2 -> lumo": ("B3g", 3.97, 0.01),
+            "singlet homo-3 -> lumo": ("B1u", 5.007, 0.01),
+            "singlet homo -> lumo+1": ("B3u", 4.359, 0.01),
+            "singlet homo-1 -> lumo+1": ("B2g", 4.654, 0.01),
+            "singlet homo-4 -> lumo": ("B1g", 4.978, 0.01),
+            "singlet homo -> lumo+2": ("Au", 4.995, 0.01),
+            "singlet homo-1 -> lumo+2": ("B1g", 5.27, 0.01),
+            "triplet homo -> lumo": ("B1g", 1.094, 0.01),
+            "triplet homo-1 -> lumo": ("Au", 1.35, 0.01),
+            "triplet homo-2 -> lumo": ("B3g", 2.932, 0.01),
+            "singlet homo^2 -> lumo^2": ("Ag", 4.671, 0.03),
+            "singlet homo-1^2 -> lumo^2": ("Ag", 5.577, 0.03),
+        },
+    ),
+    "water": (
+        "aug-cc-pvdz",
+        -75.87683,
+        {
+            "triplet homo -> lumo": (None, 7.331, 0.01),
+            "singlet homo -> lumo": (None, 7.789, 0.01),
+            "singlet homo -> lumo+1": (None, 9.289, 0.01),
+            "singlet homo-1 -> lumo": (None, 10.248, 0.03),
+            "triplet homo-1 -> lumo": (None, 9.488, 0.01),
+            "singlet homo-4 -> lumo": (None, 532.124, 0.03),
+            "triplet homo-4 -> lumo": (None, 531.591, 0.01),
+        },
+    ),
+}

@@ -106,6 +106,8 @@ def refuse_unsupported() -> None:
         raise UnsupportedError(
             "Option RELATIVISTIC is not supported by eLDA. Use a basis with an ECP instead."
         )
+    if changed("SCREENING") and value("SCREENING") == "DENSITY":
+        raise UnsupportedError("SCREENING DENSITY is not supported by eLDA. Use CSAM or SCHWARZ.")
     if getattr(core, "EXTERN", None) is not None:
         raise UnsupportedError("Option EXTERN, an external potential, is not supported by eLDA.")
 

@@ -48,9 +48,10 @@ def build_wavefunction(
     ):
         order = np.lexsort((energies, ~np.isin(np.arange(len(energies)), own)))
         for irrep, block in enumerate(blocks):
-            if len(members := order[irreps[order] == irrep]):
-                vectors.nph[irrep][:] = block.T @ coefficients[:, members]
-                values.nph[irrep][:] = energies[members]
+            # Newer Psi4 rescales the overlap first, so it may keep one orbital more or fewer.
+            if len(members := order[irreps[order] == irrep][: wavefunction.nmopi()[irrep]]):
+                vectors.nph[irrep][:, : len(members)] = block.T @ coefficients[:, members]
+                values.nph[irrep][: len(members)] = energies[members]
                 density.nph[irrep][:] = block.T @ matrix @ block
                 operator.nph[irrep][:] = block.T @ fock @ block
     alpha, beta = (np.bincount(irreps[list(own)], minlength=len(blocks)) for own in filled)

@@ -20,8 +20,8 @@ FORMAT_VERSION = 1
 
 def file_name(name: str) -> str:
     """A name that stays inside its folder. Different names stay different."""
-    safe = re.sub(r"^[.+-]|[^A-Za-z0-9_.+-]|\.$", "_", name)[:60]
-    if safe and safe == name:
+    safe = re.sub(r"^[.+-]|[^A-Za-z0-9_.+-]|\.$", "_", name)[:60] or "_"
+    if safe == name:
         return name
     return f"{safe}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
 

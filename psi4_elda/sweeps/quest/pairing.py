@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, product
 
+import numpy as np
+
 from psi4_elda.results.records import Orbital, Result, State
 from psi4_elda.states.labels import promotion_text, spin_name
 from psi4_elda.sweeps.quest.database import Molecule, ReferenceState
 from psi4_elda.sweeps.quest.symmetry import component, group_of
 
-# A promotion is Rydberg if the electrons' summed <r^2> grows by more than this, in bohr^2.
-RYDBERG_SIZE = 10.0
+# The growth of the electrons' summed <r^2>, in bohr^2. Between the two, a state may be either.
+_SMALLEST_RYDBERG, _LARGEST_VALENCE = 5.0, 10.0
 # Promotions computed beyond the number of QUEST states, since some will be of the other nature.
 _SPARE_SINGLES, _SPARE_DOUBLES = 2, 1
 _HIGHEST_HOLES, _LOWEST_PARTICLES = 10, 30
@@ -30,6 +32,13 @@ class Pair:
     problem: str = ""
 
 
+def _is_cumulene(result: Result) -> bool:
+    """A straight chain of three or more heavy atoms has π orbitals in its plane too."""
+    atoms = zip(result.molecule.symbols, result.molecule.geometry, strict=True)
+    heavy = np.array([position for symbol, position in atoms if symbol != "H"])
+    return len(heavy) > 2 and bool(np.linalg.matrix_rank(heavy - heavy[0], tol=1e-3) == 1)
+
+
 class _Promotions:
     def __init__(self, molecule: Molecule, result: Result) -> None:
         self._orbitals = result.orbitals
@@ -38,6 +47,7 @@ class _Promotions:
         self._has_pi_system = (
             bool(self._group.out_of_plane)
             and result.ground.term is None
+            and not _is_cumulene(result)
             and any("pi" in state.type for state in molecule.states)
         )
 
@@ -107,7 +117,9 @@ def _fits(reference: ReferenceState, probe: State) -> bool:
     # A failed probe has no size. It keeps its place, so that no higher one is passed off as it.
     if probe.size_change is None or probe.kind == "double" or reference.nature not in ("V", "R"):
         return True
-    return (probe.size_change > RYDBERG_SIZE) == (reference.nature == "R")
+    if reference.nature == "R":
+        return probe.size_change > _SMALLEST_RYDBERG
+    return probe.size_change < _LARGEST_VALENCE
 
 
 def pair_states(molecule: Molecule, probed: Result | None) -> list[Pair]:

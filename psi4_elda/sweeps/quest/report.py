@@ -50,10 +50,13 @@ def _row(pair: Pair, result: Result | None) -> Row:
     }
     if state is None:
         return row
+    tdlda = in_ev(state.tdlda_excitation_energy)
+    if tdlda is not None and tdlda < 0:
+        tdlda, row["note"] = None, f"{row['note']}; TDLDA is unstable".removeprefix("; ")
     return row | {
         "promotion": state.label,
         "elda_ev": in_ev(state.excitation_energy),
-        "tdlda_ev": in_ev(state.tdlda_excitation_energy),
+        "tdlda_ev": tdlda,
         "mom_ev": in_ev(state.mom_excitation_energy),
         "k_term_ev": in_ev(state.energy_terms["k"]),
         "size_change_au": pair.size_change,

@@ -1,0 +1,98 @@
+"""Reading and pairing, on a checkout in QUESTDB's layout. Its energies are made up."""
+
+import json
+
+import pytest
+from molecules import AMMONIA, CARBON_MONOXIDE, geometry
+
+import psi4_elda
+from psi4_elda.cli import main
+from psi4_elda.sweeps.quest.database import read_entry
+from psi4_elda.sweeps.quest.pairing import pair_states, probes
+
+
+def entry(label, spin, nature, kind, energy):
+    return {"State": label, "Spin": spin, "V/R": nature, "Type": kind, "TBE/AVTZ": energy}
+
+
+def add(root, name, atoms, entries, suffix="", comment=""):
+    xyz = f"{len(atoms.splitlines())}\n{comment}\n{atoms}"
+    for path, text in {
+        f"data/json/MAIN/{name}.json": json.dumps(entries),
+        f"geometries/xyz/{name.lower()}{suffix}.xyz": xyz,
+    }.items():
+        (root / path).parent.mkdir(parents=True, exist_ok=True)
+        (root / path).write_text(text)
+    return read_entry(root, root / f"data/json/MAIN/{name}.json")
+
+
+def test_untidy_labels(tmp_path):
+    labels = ["^1B_{2u}   ", "^3Pi_u", "^1A^'' [F] ", "^1\\Sigma_g^+", "^3B_{3u}"]
+    entries = [entry(k, s, "R", "p3s ", 5) for k, s in zip(labels, [1, 3, 1, 1, 1], strict=True)]
+    molecule = add(tmp_path, "Ion", "Li 0 0 0", entries, "_1", "CC3, Charge: +1")
+    assert [s.symmetry for s in molecule.states] == ["B2u", "Πu", "A''", "Σg+", "B3u"]
+    assert [bool(s.problem) for s in molecule.states] == [False, False, True, False, False]
+    assert [bool(s.note) for s in molecule.states] == [False] * 4 + [True]
+    assert molecule.schema["molecular_charge"] == 1
+
+
+def test_other_axes_are_converted_where_that_is_certain(tmp_path):
+    entries = [entry(f"^1{label}", 1, "V", "ppi", 5) for label in ("B_{1g}", "A_g", "B_{2u}")]
+    first, second, third = add(tmp_path, "Flat", "He 0 0 0", entries).states
+    assert (first.symmetry, second.symmetry) == ("B3g", "Ag")
+    assert "axes" in third.problem and not first.problem
+
+
+def test_a_point_group_that_is_not_covered(tmp_path):
+    entries = [entry("^1B_{2u}", 1, "V", "ppi", 5), entry("^1E_{1u}", 1, "V", "ppi", 7)]
+    assert all("E1u" in s.problem for s in add(tmp_path, "Ring", "He 0 0 0", entries).states)
+
+
+def paired(molecule, atoms, basis):
+    states = probes(molecule, psi4_elda.run(atoms, basis))
+    result = psi4_elda.run(atoms, basis, states)
+    by_label = {state.label.replace("triplet", "singlet"): state for state in result.states}
+    return [by_label.get(pair.label) or pair.problem for pair in pair_states(molecule, result)]
+
+
+def test_a_linear_molecule_is_paired_by_term(tmp_path):
+    entries = [entry("^1\\Pi", 1, "V", "npi", 8), entry("^1\\Delta", 1, "V", "ppi", 10)]
+    pi, delta = paired(add(tmp_path, "CO", CARBON_MONOXIDE, entries), CARBON_MONOXIDE, "6-31g")
+    assert pi.term == "Π" and pi.label.startswith("triplet homo ->")
+    assert "no single promotion" in delta
+
+
+def test_a_degenerate_state_is_told_from_a_symmetric_one(tmp_path):
+    entries = [entry(k, 1, "M", "n3p", e) for k, e in (("^1A_1", 6), ("^1E", 8), ("^1A_1", 9))]
+    found = paired(add(tmp_path, "Ammonia", AMMONIA, entries), AMMONIA, "6-31+g")
+    assert [len(state.degenerate_partners) for state in found] == [0, 1, 0]
+    assert found[0].energy < found[1].energy < found[2].energy
+
+
+def test_the_sweep_pairs_by_character_and_lists_the_rest(tmp_path, capsys):
+    entries = [
+        entry("^1A_2", 1, "R", "n3p", 3.0),  # below the valence state, so order alone would fail
+        entry("^1A_2", 1, "V", "npi", 4.0),
+        entry("^1A_1", 1, "V", "ppi", 9.0),
+        entry("^1A_1", 1, "V", "dou", 10.0),
+        entry("^1A'' [F]", 1, "V", "npi", 12.0),
+        entry("^3B_2", 3, "R", "n3s", 7.0),
+    ]
+    add(tmp_path, "Formaldehyde", geometry("formaldehyde"), entries, "_1")
+    add(tmp_path, "Broken", "He 0 0 0", [{"State": "^1A"}])
+    add(tmp_path, "Large", geometry("glyoxal"), entries)
+    flags = ["--basis", "6-31+g", "--max-size", "2", "--workers", "1", "--threads", "1"]
+    assert main(["quest", str(tmp_path), "--output", str(tmp_path / "out"), *flags]) == 1
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    rydberg, valence, compact, double, emission, triplet = summary["rows"]
+    assert rydberg["size_change_au"] > 10 > valence["size_change_au"]
+    assert [row["promotion"] for row in (valence, compact, double, emission, triplet)] == [
+        *("singlet homo -> lumo", "singlet homo-1 -> lumo", "singlet homo^2 -> lumo^2"),
+        *(None, "triplet homo -> lumo+1"),
+    ]
+    assert double["tdlda_ev"] is None and double["mom_ev"] < double["elda_ev"]
+    errors = summary["statistics"]["singlet n → π*"]
+    for method in ("elda_ev", "tdlda_ev", "mom_ev"):
+        assert errors[method]["mean_signed"] == pytest.approx(valence[method] - 4.0)
+    assert "state 1 needs" in summary["failures"]["Broken"]
+    assert "Formaldehyde 1A'' (12.00 eV): an emission" in capsys.readouterr().out

@@ -54,6 +54,8 @@ def _run_in(folder: Path, job: Job) -> Answer:
             stdin=subprocess.PIPE,
             stdout=console,
             stderr=console,
+            # Ctrl-C reaches only the caller. If that exits, the process tidies up and ends.
+            start_new_session=True,
         ) as process,
     ):
         try:

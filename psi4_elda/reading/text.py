@@ -75,9 +75,13 @@ class TextFile:
 
     @property
     def is_json(self) -> bool:
-        return re.match(r'[\s\ufeff]*(\[\s*)?\{\s*["}]', self.text) is not None
+        start = re.match(r'[\s\ufeff]*(\[\s*)?\{\s*["}]', self.text)
+        return start is not None or self.name.lower().endswith(".json")
 
     def json(self) -> Any:
+        if (place := self.text.find("\ufffd")) >= 0:
+            line = self.text.count("\n", 0, place) + 1
+            raise InputError(f"{self.name}, line {line}: this is not UTF-8. Save it as UTF-8.")
         try:
             return json.loads(
                 self.text.lstrip("\ufeff").rstrip("\x1a"), object_pairs_hook=self._once

@@ -13,6 +13,7 @@ from psi4_elda import files
 from psi4_elda.errors import CheckpointError, InputError
 from psi4_elda.results.storage import from_dict
 from psi4_elda.sweeps.executors import Resources, completed
+from psi4_elda.sweeps.preflight import check_settings
 from psi4_elda.sweeps.tasks import Outcome, Task
 
 FORMAT_VERSION = 1
@@ -71,7 +72,7 @@ class SweepFolder:
                 )
             return
         theirs = {key: stored.get(key) for key in self.identity}
-        # Until a task has finished there is nothing to mix up, so a misspelt basis can be mended.
+        # Until a task has finished there is nothing to mix up, so a bad setting can be mended.
         if theirs != self.identity and any(self.path.glob("tasks/[!.]*.json")):
             raise CheckpointError(
                 f"{self.path} holds the sweep {theirs['sweep']!r} with {theirs['settings']}, not "
@@ -98,6 +99,8 @@ class SweepFolder:
 
     def run(self, tasks: Mapping[str, Task]) -> dict[str, Outcome]:
         """Computes those tasks that have no stored result, or whose input has changed."""
+        if not self._resources.scheduler:
+            check_settings(tasks.values())
         write_versioned(self.path / "sweep.json", "sweep", self.identity)
         known = {name: found for name in tasks if (found := self._load(name, tasks[name]))}
         missing = {name: task for name, task in tasks.items() if name not in known}

@@ -63,7 +63,10 @@ def table(
 def against_experiment(
     title: str, headings: Mapping[str, str], rows: Sequence[Row], digits: int
 ) -> Summary:
-    """`headings` names the system's column, then experiment's, then one for each method."""
+    """`headings` names the system's column, then experiment's, then one for each method.
+
+    The first three methods are plotted: TS12's fourth, TDLDA, is far off their scale.
+    """
     name, reference, *methods = headings
     statistics = {method: error_statistics(rows, method, reference) for method in methods}
     footer = [
@@ -73,14 +76,14 @@ def against_experiment(
     figure = Figure((max(6.0, 2 + 0.4 * len(rows)), 4.5), layout="constrained")
     axes = figure.subplots()
     axes.axhline(0, color="black", linewidth=0.8)
-    styles = zip(("#d55e00", "#009e73", "#1f4e99", "#6b6b6b"), "os^v", strict=True)
+    styles = zip(("#d55e00", "#009e73", "#1f4e99"), "os^", strict=True)
     for method, (colour, marker) in zip(methods, styles, strict=False):
         errors = [difference(row[method], row[reference]) for row in rows]
         shown = [math.nan if error is None else error for error in errors]
         axes.plot(shown, marker + ":", color=colour, label=headings[method], linewidth=0.8)
     axes.set_xticks(range(len(rows)), [row[name] for row in rows])
     axes.set_ylabel("Calculated − experiment")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     figure.suptitle(title, parse_math=False)
     text = table(title, headings, [*rows, *footer], digits, left=1)
     return Summary(text, list(headings), rows, figure, statistics)

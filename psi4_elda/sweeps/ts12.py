@@ -46,6 +46,9 @@ SYSTEMS = {
     "SO": System(("S", "O"), 18.16, 1.481087, 1.49197),
     "S2": System(("S", "S"), 13.44, 1.8892, 1.8983),
 }
+# An atom's two lowest TDLDA roots only turn its open p shell, and lie at zero. There are as many
+# roots as states, so these two states bring the third.
+_FOR_MORE_ROOTS = ("ground", "triplet homo -> lumo")
 _HEADINGS = {
     "system": "System",
     "experiment_kcal_mol": "Experiment",
@@ -60,10 +63,9 @@ def _tasks(name: str, basis: str) -> dict[str, Task]:
     system = SYSTEMS[name]
     triplet, relaxed = (system.molecule(b, 3) for b in (system.triplet_bond, system.singlet_bond))
     closed_shell = system.molecule(system.singlet_bond, 1)
+    states = ["singlet", *(_FOR_MORE_ROOTS if len(system.symbols) == 1 else ())]
     tasks = {
-        f"{name}_triplet": energy_task(
-            triplet, basis, states=["singlet"], compare=["mom", "tdlda"]
-        ),
+        f"{name}_triplet": energy_task(triplet, basis, states=states, compare=["mom", "tdlda"]),
         f"{name}_restricted": energy_task(closed_shell, basis, xc="pw92"),
     }
     if relaxed != triplet:
@@ -85,7 +87,7 @@ def _row(name: str, outcomes: Mapping[str, Outcome]) -> Row:
     if restricted:
         energies["restricted"] = restricted.ground.energy, triplet.ground.mom_energy
     if triplet.tdlda and triplet.tdlda.unrestricted:
-        energies["tdlda"] = triplet.tdlda.unrestricted[0].excitation_energy, 0.0
+        energies["tdlda"] = triplet.tdlda.unrestricted[-1].excitation_energy, 0.0
     return row | {
         f"{method}_kcal_mol": difference(*pair, HARTREE_IN_KCAL_PER_MOL)
         for method, pair in energies.items()

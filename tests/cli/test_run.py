@@ -86,6 +86,7 @@ def test_a_failed_state_gives_status_1_and_the_others_are_kept(capsys):
         ("run water.xyz water.xyz --basis sto-3g", "given twice"),
         ("run a.xyz b.xyz --basis sto-3g", "None of the files"),
         ("run TASK --basis sto-3g", "sets basis already"),
+        ("ip --basis nonesuch", "basis set"),
         ("ip --atoms K", "Unknown atom 'K'"),
         ("ip --output water.xyz", "not a folder"),
         ("ts12 --systems NO", "Did you mean 'NO-'"),
@@ -123,6 +124,13 @@ def test_many_files_with_awkward_names_and_failures(tmp_path, capsys):
     assert float(rows[-1]["energy_hartree"]) == water.states[0].energy
     assert len(list(output.glob("molecules/*/result.json"))) == 2
     assert imread(output / "summary.png").std() > 0
+
+
+def test_a_bad_option_stops_a_sweep_before_it_starts(tmp_path, capsys):
+    (tmp_path / "hydrogen.xyz").write_text(HYDROGEN)
+    assert main(["run", "water.xyz", "hydrogen.xyz", *SMALL, "--options", "scf_typ=pk"]) == 2
+    assert "Did you mean 'SCF_TYPE'" in capsys.readouterr().err
+    assert not (tmp_path / "results").exists()
 
 
 def test_gas_needs_no_psi4_and_run_says_that_it_does():

@@ -174,6 +174,7 @@ def test_every_example_geometry_is_read():
     ("text", "cause"),
     [
         ('{"a": 1,\n"b": }', "line 2: bad JSON"),
+        ('{"a": 1,\n"b": "\ufffd"}', "line 2: this is not UTF-8"),
         ('{"a": 1, "a": 2}', "'a' twice"),
         ('[{"molecule": {}}]', "not one QCSchema task"),
         ('{"symbols": ["He"]}', "needs an object 'molecule'"),

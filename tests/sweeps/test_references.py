@@ -31,4 +31,4 @@ def test_singlet_triplet_gaps(tmp_path):
     assert [row["elda_kcal_mol"] for row in rows] == pytest.approx([32.92, 38.64], abs=0.1)
     for row in rows:
         assert 0 < row["unrestricted_kcal_mol"] < row["elda_kcal_mol"] < row["restricted_kcal_mol"]
-    assert rows[1]["tdlda_kcal_mol"] > 2 * rows[1]["experiment_kcal_mol"]
+        assert row["tdlda_kcal_mol"] > 2 * row["experiment_kcal_mol"]

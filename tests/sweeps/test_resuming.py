@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from psi4_elda.cli import main
 from psi4_elda.sweeps import executors
-from psi4_elda.sweeps.folder import file_name
+from psi4_elda.sweeps.folder import SweepFolder, file_name
 
 HELIUM = ["ip", "--atoms", "He", "--basis", "sto-3g", "--output", "sweep"]
 ONE_CORE = ["--workers", "1", "--threads", "1"]
@@ -78,8 +78,8 @@ def test_the_folder_of_another_sweep_is_refused(stored, words, capsys):
 def test_a_folder_without_results_takes_new_settings(stored):
     for path in stored.glob("tasks/*"):
         path.unlink()
-    assert main([*HELIUM, "--basis", "nonesuch", *ONE_CORE]) == 1
-    assert rows()[0]["dwocc_ev"] is None
+    SweepFolder(stored, "ts12", {"basis": "6-31g"}, executors.Resources()).run({})
+    assert json.loads((stored / "sweep.json").read_text())["sweep"] == "ts12"
 
 
 def test_a_newer_format_and_a_foreign_folder_are_refused(stored, capsys):

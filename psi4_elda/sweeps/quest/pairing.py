@@ -68,6 +68,8 @@ class _Promotions:
     def _moves(self, moved: int) -> Iterator[tuple[int, tuple[int, ...]]]:
         holes = [k for k, orbital in enumerate(self._orbitals) if orbital.occupation]
         empty = [k for k, orbital in enumerate(self._orbitals) if not orbital.occupation]
+        if moved == 2 and self._is_degenerate(self._orbitals[holes[-1]]):
+            return iter(())  # the low doubles have two different holes, which no state label has
         particles = combinations_with_replacement(empty[:_LOWEST_PARTICLES], moved)
         return product(holes[-_HIGHEST_HOLES:], particles)
 

@@ -84,7 +84,7 @@ def check(name: str, molecule: str, counts: Counter[str]) -> float:
             print(f"  {name}, {group}: WRONG STATE {label}")
         for state in result.states:
             if not state.converged:
-                print(f"  {name}, {group}: {state.failure}: {state.label}")
+                print(f"  {name}, {group}: reported as failed: {state.label}")
     symmetric, plain = ({s.label: s.energy for s in result.states} for result, _ in runs.values())
     worst = 0.0
     for label in symmetric | plain:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from itertools import combinations, permutations, product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psi4_elda.arrays import Array, Indices
 
@@ -17,6 +18,11 @@ AXIAL_ANGLE = 0.3
 def rotation(axis: Array, angle: float) -> Array:
     cross = np.cross(np.eye(3), axis)
     return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+
+
+def axial_momenta(cosines: ArrayLike) -> Indices:
+    """|m|, from the overlap of a function with itself turned by AXIAL_ANGLE."""
+    return np.rint(np.arccos(np.clip(cosines, -1, 1)) / AXIAL_ANGLE).astype(int)
 
 
 def _mirror(normal: Array) -> Array:

@@ -77,9 +77,6 @@ class Symmetry:
     def mixing_matrices(self) -> list[Array]:
         return [self.matrix(operation) for operation in self.frame.mixing_operations()]
 
-    def axial_matrix(self) -> Array | None:
-        """For an atom or a linear molecule: the operator whose eigenvalue is cos(m AXIAL_ANGLE)."""
-        if not (self.frame.is_linear or self.frame.is_atom):
-            return None
-        turn = rotation(self.frame.axes[2], AXIAL_ANGLE)
-        return (self.matrix(turn) + self.matrix(turn.T)) / 2
+    def axial_turn(self) -> Array:
+        """The turn by AXIAL_ANGLE about the axis of an atom or a linear molecule."""
+        return self.matrix(rotation(self.frame.axes[2], AXIAL_ANGLE))

@@ -161,6 +161,7 @@ class Collector:
         hole, particle = root.leading
         characters = ground.characters(orbitals) * orbitals.characters[:, [hole, particle]].prod(1)
         partner = next((c for c, own in self._calculation.partners.items() if own is root), None)
+        momentum = root.axial_momentum
         growth = sizes - sizes[: orbitals.occupied_count, None]
         return records.TdldaRoot(
             excitation_energy=float(root.energy),
@@ -168,6 +169,9 @@ class Collector:
             multiplicity=root.multiplicity,
             irrep=self._system.irreps.labels[root.irrep ^ ground.irrep(orbitals)],
             mulliken_irrep=self._frame.label(characters),
+            term=None
+            if momentum is None
+            else terms.term_name(momentum, characters, self._frame.signs),
             oscillator_strength=_strength(abs(root.energy), root.transition_dipole),
             promotion=promotion_text([hole], [particle], orbitals.frontier_name),
             promotion_weight=float(root.weights[hole, particle]),

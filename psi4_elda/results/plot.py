@@ -37,7 +37,7 @@ class _Level:
 
 def _level(source: State | TdldaRoot, energy: float, key: str | None, strength: float) -> _Level:
     spin = str(source.multiplicity or "").translate(_SUPERSCRIPTS)
-    text = spin + (getattr(source, "term", None) or source.mulliken_irrep)
+    text = spin + (source.term or source.mulliken_irrep)
     is_double = getattr(source, "kind", "") == "double"
     return _Level(energy * HARTREE_IN_EV, key, text, source.multiplicity == 3, is_double, strength)
 

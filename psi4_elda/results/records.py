@@ -74,6 +74,7 @@ class TdldaRoot:
     multiplicity: int | None  # None for an open shell
     irrep: str
     mulliken_irrep: str
+    term: str | None = None  # of a linear closed shell
     oscillator_strength: float
     promotion: str  # its largest part, in the eLDA ground state's orbitals
     promotion_weight: float

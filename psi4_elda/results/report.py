@@ -35,7 +35,7 @@ def format_table(
 
 def symmetry_text(state: State | TdldaRoot) -> str:
     """Psi4's irrep, then the linear term or Mulliken's label where it says more."""
-    other = getattr(state, "term", None) or state.mulliken_irrep
+    other = state.term or state.mulliken_irrep
     return state.irrep if other == state.irrep else f"{state.irrep} ({other})"
 
 

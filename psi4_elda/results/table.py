@@ -52,7 +52,7 @@ def rows(result: Result) -> list[dict[str, Any]]:
     found = [row for state in (result.ground, *result.states) for row in _state_rows(state)]
     if tdlda := result.tdlda:
         found += [
-            {key: getattr(root, key) for key in (*COLUMNS[3:6], "oscillator_strength")}
+            {key: getattr(root, key) for key in (*COLUMNS[3:7], "oscillator_strength")}
             | {"method": "tdlda", "label": root.promotion, "kind": "single", "converged": True}
             | {"excitation_energy_ev": in_ev(root.excitation_energy)}
             | {"notes": "unstable" if root.unstable else ""}

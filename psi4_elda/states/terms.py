@@ -54,8 +54,6 @@ def partners(configuration: Configuration, ground: Orbitals) -> list[Configurati
 def linear_term(configuration: Configuration, ground: Orbitals, signs: Array) -> str:
     """Such as Πu, or Σ+/Δ for a mixture. `signs` are the operations behind the characters."""
     occupations = configuration.occupations(ground)
-    character = dict(zip(map(tuple, signs), configuration.characters(ground), strict=True))
-    parity = {None: "", 1: "g", -1: "u"}[character.get((-1, -1, -1))]
     choices = []
     for members in (ground.degenerate_sets == k for k in np.unique(ground.degenerate_sets)):
         filling, m = sorted(occupations[members]), int(ground.axial_momenta[members][0])
@@ -66,5 +64,11 @@ def linear_term(configuration: Configuration, ground: Orbitals, signs: Array) ->
         elif filling == [1, 1] and configuration.is_low_spin(ground):
             choices.append([2 * m, -2 * m])
     momenta = sorted({abs(sum(choice)) for choice in product(*choices)})
+    return "/".join(term_name(m, configuration.characters(ground), signs) for m in momenta)
+
+
+def term_name(axial_momentum: int, characters: Array, signs: Array) -> str:
+    character = dict(zip(map(tuple, signs), characters, strict=True))
+    parity = {None: "", 1: "g", -1: "u"}[character.get((-1, -1, -1))]
     reflection = "+" if character[1, -1, 1] == 1 else "-"
-    return "/".join(_GREEK[m] + parity + ("" if m else reflection) for m in momenta)
+    return _GREEK[axial_momentum] + parity + ("" if axial_momentum else reflection)

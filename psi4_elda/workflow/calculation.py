@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from psi4_elda import xc
 from psi4_elda.engine import libxc, options
 from psi4_elda.engine.cube import cube_grid
@@ -26,7 +28,7 @@ from psi4_elda.workflow.mom import solve_mom
 from psi4_elda.workflow.request import Request
 from psi4_elda.workflow.session import Session
 from psi4_elda.workflow.solution import Failure, Outcome, Solution, required
-from psi4_elda.workflow.spectrum import by_energy, lowest_states
+from psi4_elda.workflow.spectrum import by_energy, lowest_states, rank_energy
 from psi4_elda.workflow.tdlda import Root, Tdlda, pair_up
 
 # What an orbital must keep of itself over one step of a geometry optimisation.
@@ -136,6 +138,13 @@ class Calculation:
         name = self.request.compare_xc
         return libxc.slater_with(name) if name in libxc.CORRELATIONS else xc.get(name)
 
+    def _reach(self, single: Configuration) -> float:
+        """About where its TDLDA root lies: the orbital gap, or the eLDA energy if higher."""
+        energies, outcome = self.session.orbitals.energies, self.session.solve(single)
+        assert isinstance(outcome, Solution | Failure)
+        excitation = rank_energy(outcome) - self.session.ground.solution.energy
+        return max(excitation, energies[single.particles[0]] - energies[single.holes[0]])
+
     def _solve_tdlda(self) -> None:
         tdlda = Tdlda(self.session, self._comparison_functional)
         states = list(dict.fromkeys(state.configuration for state in self.states))
@@ -146,7 +155,9 @@ class Calculation:
             spin = multiplicity or self.session.ground_configuration.multiplicity
             singles = [c for c in states if len(c.holes) == 1 and c.multiplicity == spin]
             count = searched or len(singles)
-            roots = tdlda.roots(multiplicity, count, singles)
+            roots = tdlda.roots(
+                multiplicity, count, max(map(self._reach, singles), default=-np.inf)
+            )
             self.roots[multiplicity] = roots[:count]
             self.partners |= {c: roots[k] for c, k in pair_up(singles, roots).items()}
 

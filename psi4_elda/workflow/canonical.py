@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from psi4_elda.arrays import Array, Indices
-from psi4_elda.engine.frame import AXIAL_ANGLE
+from psi4_elda.engine.frame import axial_momenta
 from psi4_elda.engine.system import System
 from psi4_elda.states.orbitals import Orbitals
 
@@ -57,8 +57,9 @@ def canonical(system: System, orbitals: Orbitals, operators: Mapping[int, Array]
 def diagonalised(system: System, orbitals: Orbitals, operators: Mapping[int, Array]) -> Orbitals:
     """As `canonical`, but neither sorted nor grouped."""
     coefficients, energies = orbitals.coefficients.copy(), np.zeros(len(orbitals))
-    axial = system.symmetry.axial_matrix()
-    tie_break = 0.0 if axial is None else _TIE_BREAK * system.overlap @ axial
+    has_axis = system.symmetry.frame.is_linear or system.symmetry.frame.is_atom
+    turn = system.overlap @ system.symmetry.axial_turn() if has_axis else 0 * system.overlap
+    tie_break = _TIE_BREAK * (turn + turn.T) / 2
     keys = np.vstack([orbitals.occupations, orbitals.irreps, orbitals.characters]).T
     for key in np.unique(keys, axis=0):
         members = (keys == key).all(axis=1)
@@ -67,9 +68,8 @@ def diagonalised(system: System, orbitals: Orbitals, operators: Mapping[int, Arr
         coefficients[:, members] = block
         energies[members] = np.sum(block * (operator @ block), axis=0)
     momenta = orbitals.axial_momenta
-    if axial is not None:
-        cosines = np.sum(coefficients * (system.overlap @ axial @ coefficients), axis=0)
-        momenta = np.rint(np.arccos(np.clip(cosines, -1, 1)) / AXIAL_ANGLE).astype(int)
+    if has_axis:
+        momenta = axial_momenta(np.sum(coefficients * (turn @ coefficients), axis=0))
     return replace(orbitals, coefficients=coefficients, energies=energies, axial_momenta=momenta)
 
 

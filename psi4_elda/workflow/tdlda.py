@@ -9,6 +9,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from psi4_elda.arrays import Array
+from psi4_elda.engine.frame import axial_momenta
+from psi4_elda.engine.system import System
 from psi4_elda.solver.search import rotation_matrix
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.units import HARTREE_IN_EV
@@ -32,6 +34,7 @@ class Root:
     multiplicity: int | None  # None for an open shell, whose roots have no pure spin
     irrep: int  # of the transition
     transition_dipole: Array
+    axial_momentum: int | None  # of a linear closed shell
     weights: Array  # (hole, particle), over the eLDA ground state's orbitals
 
     @property
@@ -71,14 +74,10 @@ class Tdlda:
             )
         return channels
 
-    def roots(
-        self, multiplicity: int | None, count: int, partners: Sequence[Configuration]
-    ) -> list[Root]:
-        """The lowest `count` roots, and a few more if `partners` lie higher."""
+    def roots(self, multiplicity: int | None, count: int, reach: float) -> list[Root]:
+        """The lowest `count` roots, and a few more if that is short of the energy `reach`."""
         response = Response(self._session.engine, self._functional, self._channels, multiplicity)
-        energies = self._session.orbitals.energies
-        gaps = [energies[c.particles[0]] - energies[c.holes[0]] for c in partners]
-        below = int(np.count_nonzero(response.gaps < max(gaps, default=-np.inf) + _SINGLET_MARGIN))
+        below = int(np.count_nonzero(response.gaps < reach + _SINGLET_MARGIN))
         count = min(max(count, min(below, count + _MAX_EXTRA_ROOTS)), len(response.gaps))
         if not count:
             return []
@@ -97,11 +96,20 @@ class Tdlda:
         parts = map(response.amplitudes, (pair.vector, pair.vector * response.roots_of_gaps))
         for channel, amplitudes, scaled in zip(self._channels, *parts, strict=True):
             moment += np.tensordot(system.position, channel.occupied @ scaled @ channel.virtual.T)
-            holes = (to_elda @ channel.occupied)[: orbitals.occupied_count]
-            weights += np.square(holes @ amplitudes @ (to_elda @ channel.virtual).T)
+            transition = channel.occupied @ amplitudes @ channel.virtual.T
+            weights += np.square(to_elda[: orbitals.occupied_count] @ transition @ to_elda.T)
         spin_factor = {1: 2, 3: 0, None: 1}[multiplicity]
         moment *= np.sqrt(spin_factor / (size * norm)) if is_stable else 0
-        return Root(size if is_stable else -size, multiplicity, pair.irrep, moment, weights)
+        is_axial = multiplicity and system.symmetry.frame.is_linear
+        momentum = _axial_momentum(system, transition) if is_axial else None
+        energy = size if is_stable else -size
+        return Root(energy, multiplicity, pair.irrep, moment, momentum, weights)
+
+
+def _axial_momentum(system: System, transition: Array) -> int:
+    """From how much of a normalised transition density is left after a turn about the axis."""
+    turn = system.overlap @ system.symmetry.axial_turn()
+    return int(axial_momenta(np.vdot(transition, turn @ transition @ turn.T)))
 
 
 def pair_up(

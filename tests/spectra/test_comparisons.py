@@ -132,3 +132,21 @@ def test_vwn_singlets_against_psi4s_own_solver():
     expected = [energy for energy, _ in tdscf_excitations(wavefunction, states_per_irrep=[3])]
     result = run(WATER, singlets=3, compare="tdlda", compare_xc="vwn")
     assert in_ev(result.tdlda.singlets) == pytest.approx(np.array(expected) * EV, abs=1e-3)
+
+
+@pytest.mark.parametrize("symmetry", ["", C1])
+def test_tdlda_roots_of_a_linear_molecule_have_terms(symmetry):
+    result = run("N\nN 1 1.1" + symmetry, "cc-pvdz", singlets=5, triplets=3, compare="tdlda")
+    assert [root.term for root in result.tdlda.singlets] == ["Πg", "Πg", "Σu-", "Δu", "Δu"]
+    assert [root.term for root in result.tdlda.triplets] == ["Πg", "Πg", "Σu+"]
+
+
+def test_a_pi_to_pi_star_finds_its_root_far_above_the_orbital_gap():
+    result = run(geometry("formaldehyde"), "cc-pvdz", "singlet homo-1 -> lumo", compare="tdlda")
+    everything = run(
+        geometry("formaldehyde"), "cc-pvdz", singlets=8, compare="tdlda"
+    ).tdlda.singlets
+    (own,) = (root for root in everything if root.promotion == "homo-1 -> lumo")
+    assert result.states[0].tdlda_excitation_energy == pytest.approx(
+        own.excitation_energy, abs=1e-6
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -105,6 +105,8 @@ def completed(
             for future in wait(names, timeout=1, return_when=FIRST_COMPLETED).done:
                 try:
                     outcome = future.result()
+                except CancelledError:
+                    outcome = Outcome(error="The Dask scheduler went away.")
                 except Exception as error:  # such as a task whose Dask workers all died
                     outcome = Outcome(error=f"{type(error).__name__}: {error}")
                 yield names.pop(future), outcome

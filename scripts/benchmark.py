@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_info
 
 from psi4_elda.results.report import format_table
 
@@ -25,10 +26,22 @@ SERIES = [
 ]
 
 
+def blas_kernel() -> dict[str, str]:
+    """PySCF's wheel has an OpenBLAS too old to know new processors. Tell it what NumPy's found."""
+    nearest = {
+        "SkylakeX": ("SkylakeX", "Cooperlake", "SapphireRapids"),
+        "Haswell": ("Haswell", "Zen"),
+    }
+    found = {library.get("architecture") for library in threadpool_info()}
+    return next(({"OPENBLAS_CORETYPE": k} for k, v in nearest.items() if found & set(v)), {})
+
+
 def measure(job: str, **arguments: Any) -> dict[str, Any]:
     print(f"running {job} {arguments}", file=sys.stderr, flush=True)
     threads = str(arguments.get("threads", 1))
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), threads)
+    if job == "pyscf":
+        limits |= blas_kernel()
     script = Path(__file__).resolve().with_name("benchmark_jobs.py")
     command = [sys.executable, str(script), job, json.dumps(arguments)]
     with tempfile.TemporaryDirectory() as folder:

@@ -103,7 +103,8 @@ def pyscf(name: str, basis: str) -> dict[str, Any]:
     ground = dft.RKS(molecule, xc="slater,pw").density_fit(f"{basis}-jkfit")
     ground.grids.atom_grid, ground.grids.prune = GRID, None
     ground.check_convergence, ground.conv_check = is_converged, False
-    times = {"scf": timed(ground.kernel)[0]}
+    # Left alone, PySCF would compute the fitted integrals again in every J build.
+    times = {"scf": timed(ground.with_df.build)[0] + timed(ground.kernel)[0]}
     seconds, builds, lumo = [], [], molecule.nelectron // 2
     for below, above in PROMOTIONS:
         excited = ground.to_uks()  # shares the grid and the fitted integrals

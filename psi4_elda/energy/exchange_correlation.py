@@ -53,7 +53,7 @@ class ExchangeCorrelation(Term):
         used = self._by_irrep([active for active, _ in pairs])
         row = {orbital: k for k, orbital in enumerate(used)}
 
-        def local_potentials(psi: Array) -> Array:
+        def local_potentials(psi: Array, points: Array) -> Array:
             squares = np.square(psi)
             densities = all_weights[:, used] @ squares
             derivatives = self.local.evaluate(densities)[1]

@@ -10,6 +10,7 @@ import numpy as np
 from psi4_elda.arrays import Array
 from psi4_elda.states.ensemble import Ensemble
 from psi4_elda.xc import Functional, kernel
+from psi4_elda.xc.functional import unchecked
 
 # The power p of each cofe functional's average over occupations.
 _COFE_POWERS = {"cofe": 1 / 3, "cofe-wocc": 1.0}
@@ -28,7 +29,7 @@ def spin_model(functional: Functional, weights: Array) -> LocalModel:
     """For one row of weights, the total density; for two, the spin densities."""
 
     def evaluate(densities: Array) -> tuple[Array, Array]:
-        output = functional.compute({"rho": densities.T})
+        output = unchecked(functional, densities.T)
         return output["zk"][:, 0] * densities.sum(axis=0), output["vrho"].T
 
     return LocalModel(weights, evaluate)

@@ -17,7 +17,7 @@ from psi4_elda.engine.collocation import Collocation
 from psi4_elda.engine.irreps import Irreps
 from psi4_elda.errors import InputError
 
-BLOCK_POINTS = 1024
+BLOCK_POINTS = 2048
 _NEGLIGIBLE_WEIGHT = 1e-15
 
 
@@ -90,11 +90,9 @@ class Grid:
         self._collocation, self._irreps, self._threads = collocation, irreps, threads
         self._collocation_lock = threading.Lock()
         self.stored_bytes = 0
-        # Irrep blocks are thin, so more points a block keep the matrix products efficient.
-        size = BLOCK_POINTS * (2 if len(irreps.labels) > 2 else 1)
         self._blocks = [
             self._make_block(members, threshold, memory)
-            for members in _compact_blocks(self.points, np.arange(len(self.points)), size)
+            for members in _compact_blocks(self.points, np.arange(len(self.points)), BLOCK_POINTS)
         ]
         self.stored_fraction = float(np.mean([b.values is not None for b in self._blocks]))
 
@@ -175,12 +173,12 @@ class Grid:
         return value, self._irreps.to_atomic_orbitals(total)
 
     def matrices(
-        self, orbitals: Array, irreps: Indices, count: int, local: Callable[[Array], Array]
+        self, orbitals: Array, irreps: Indices, count: int, local: Callable[[Array, Array], Array]
     ) -> list[Array]:
-        """The AO matrices of the `count` totally symmetric potentials `local(psi)`."""
+        """The AO matrices of the `count` totally symmetric potentials `local(psi, points)`."""
 
         def add(block: _Block, values: Array, psi: Array, total: Array) -> float:
-            potentials = local(psi) * block.weights
+            potentials = local(psi, block.points) * block.weights
             for rows in block.rows:
                 target = np.ix_(block.functions[rows], block.functions[rows])
                 for matrix, potential in zip(total, potentials, strict=True):
@@ -190,20 +188,6 @@ class Grid:
         size = len(orbitals)
         _, totals = self._sum(orbitals, irreps, (count, size, size), add)
         return [self._irreps.operator_to_atomic_orbitals(matrix) for matrix in totals]
-
-    def potential_matrix(self, potential: Callable[[Array], Array]) -> Array:
-        """The AO matrix of a totally symmetric function of position."""
-        size = int(self._irreps.offsets[-1])
-
-        def add(block: _Block, values: Array, psi: Array, total: Array) -> float:
-            weighted = potential(block.points) * block.weights
-            for rows in block.rows:
-                target = np.ix_(block.functions[rows], block.functions[rows])
-                total[target] += _weighted_gram(values[rows], weighted)
-            return 0.0
-
-        _, total = self._sum(np.empty((size, 0)), np.empty(0, dtype=int), (size, size), add)
-        return self._irreps.operator_to_atomic_orbitals(total)
 
 
 def _weighted_gram(values: Array, weights: Array) -> Array:

@@ -12,7 +12,7 @@ MEBIBYTE = 2**20
 # Square matrices alive at the peak: Fock operators, rotations, history and their temporaries.
 _MATRICES = 80
 # Copies of one block's basis values that a thread holds while it works.
-_BLOCK_COPIES = 8
+_BLOCK_COPIES = 5
 # Numbers per grid point while Psi4's grid and ours both exist.
 _PER_POINT = 20
 

@@ -49,7 +49,7 @@ def _electron_potential(engine: Engine, vectors: Array, occupations: Array) -> A
     used = occupations > 1e-8
     scaled = system.orthonormal @ vectors[:, used] * np.sqrt(occupations[used])
 
-    def potential(psi: Array) -> Array:
+    def potential(psi: Array, points: Array) -> Array:
         return functional.compute({"rho": np.square(psi).sum(axis=0)})["vrho"].T
 
     (local,) = engine.coarse_grid.matrices(scaled, system.orthonormal_irreps[used], 1, potential)
@@ -61,7 +61,8 @@ def guess_fock(engine: Engine) -> Array:
     system = engine.system
     basis, electrons = system.orthonormal, 2 * system.closed_count + system.open_count
     atoms = model_potential(system.geometry, system.atomic_numbers, system.charges)
-    potential = engine.coarse_grid.potential_matrix(atoms)
+    no_orbitals = basis[:, :0], system.orthonormal_irreps[:0]
+    (potential,) = engine.coarse_grid.matrices(*no_orbitals, 1, lambda _, xyz: atoms(xyz)[None])
     history: deque[tuple[Array, Array]] = deque(maxlen=_HISTORY)
     best = (np.inf, potential)
     for _ in range(_MAX_ITERATIONS):

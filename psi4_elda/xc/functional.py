@@ -69,6 +69,11 @@ class Functional:
         return rho.reshape(-1, spins)
 
 
+def unchecked(functional: Functional, rho: Array) -> dict[str, Array]:
+    """zk and vrho for the grid's inner loop, whose densities are sums of squares."""
+    return functional._evaluate(rho, False)
+
+
 def with_spin(functional: Functional, spin: str | int) -> Functional:
     if str(spin).lower() not in SPINS:
         raise InputError(unknown_choice("spin", spin, ["unpolarized", "polarized"]))

@@ -8,6 +8,8 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from threadpoolctl import threadpool_info
 from psi4_elda.results.report import format_table
 
 MOLECULE = {"name": "benzoquinone", "basis": "cc-pvdz"}
+REPEATS = 5  # PySCF takes minutes, and runs once
 SERIES = [
     ("glyoxal", "cc-pvdz"),
     ("benzoquinone", "cc-pvdz"),
@@ -49,13 +52,26 @@ def measure(job: str, **arguments: Any) -> dict[str, Any]:
     return json.loads(output.splitlines()[-1])
 
 
+def medians(*jobs: Callable[[], dict[str, Any]]) -> list[dict[str, Any]]:
+    """The jobs take turns, so that a slow minute on the machine touches them all."""
+    rounds = [[job() for job in jobs] for _ in range(REPEATS)]
+    return [
+        {key: np.median([run[key] for run in runs], axis=0) for key in runs[0]}
+        for runs in zip(*rounds, strict=True)
+    ]
+
+
 def targets() -> None:
-    d2h, c1, c1_two = (
-        measure("elda", **MOLECULE, symmetry=symmetry, threads=threads, states=5)
-        for symmetry, threads in ((True, 1), (False, 1), (False, 2))
+    d2h, c1, c1_two, psi4, psi4_c1, spectrum, kernels, bare = medians(
+        partial(measure, "elda", **MOLECULE, symmetry=True, threads=1, states=5),
+        partial(measure, "elda", **MOLECULE, symmetry=False, threads=1, states=5),
+        partial(measure, "elda", **MOLECULE, symmetry=False, threads=2, states=5),
+        partial(measure, "psi4_scf", **MOLECULE, symmetry=True),
+        partial(measure, "psi4_scf", **MOLECULE, symmetry=False),
+        partial(measure, "elda_spectrum", **MOLECULE),
+        partial(measure, "kernels"),
+        partial(measure, "bare_products"),
     )
-    spectrum, kernels = measure("elda_spectrum", **MOLECULE), measure("kernels")
-    psi4, psi4_c1 = (measure("psi4_scf", **MOLECULE, symmetry=s) for s in (True, False))
     pyscf = measure("pyscf", **MOLECULE)
     whole_c1 = [job["ground"] + 5 * job["per_state"] for job in (c1_two, c1)]
     tdlda = pyscf["scf"] + pyscf["tdlda"]
@@ -67,6 +83,7 @@ def targets() -> None:
         ("10 singlets, 2 doubles / PySCF TDLDA [s]", spectrum["seconds"], tdlda, "5"),
         ("A state in C1: two threads / one [s]", c1_two["per_state"], c1["per_state"], "1.6"),
         ("Ground and 5 states in C1: two threads / one [s]", *whole_c1, ""),
+        ("Bare matrix products: two threads / one [ms]", 1e3 * bare["two"], 1e3 * bare["one"], ""),
         ("cofe / LibXC's Slater + PW92 [ns a point]", kernels["cofe"], kernels["libxc"], "1"),
         ("Fock builds: 10 lowest singlets / PySCF MOM", spectrum["builds"], pyscf["builds"], ""),
         ("Peak memory in D2h / Psi4 SCF [MB]", d2h["megabytes"], psi4["megabytes"], ""),

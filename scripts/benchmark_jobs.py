@@ -7,6 +7,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -134,6 +135,21 @@ def kernels() -> dict[str, Any]:
         "libxc": lambda: libxc.eval_xc("slater,pw", by_spin, spin=1),
     }
     return {key: min(timed(job)[0] for _ in range(5)) / len(rho) * 1e9 for key, job in jobs.items()}
+
+
+def bare_products() -> dict[str, Any]:
+    """The gain of two threads on a C1 grid pass's matrix products alone: the machine's limit."""
+    rng = np.random.default_rng(0)
+    orbitals, blocks = rng.random((29, 98)), rng.random((120, 98, 2048))
+
+    def products(own: np.ndarray) -> None:
+        for values in own:
+            values @ (orbitals @ values).T
+
+    with ThreadPoolExecutor(2) as pool:
+        jobs = (lambda: products(blocks), lambda: list(pool.map(products, np.split(blocks, 2))))
+        one, two = np.median([[timed(job)[0] for job in jobs] for _ in range(25)], axis=0)
+    return {"one": one, "two": two}
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import permutations
 
@@ -9,7 +10,8 @@ from psi4_elda.results.records import EnsembleMember, State, Tdlda
 from psi4_elda.units import HARTREE_IN_EV
 from psi4_elda.workflow.ground import NO_GAP
 
-LARGE_K_TERM = 2.0 / HARTREE_IN_EV
+# By kind of state, from the errors in docs/accuracy.md.
+LARGE_K_TERMS = {"single": 2.0 / HARTREE_IN_EV, "double": 1.0 / HARTREE_IN_EV}
 MIXED_WEIGHT = 0.6
 LARGE_OVERLAP = 0.3
 # Partners further apart than this have relaxed differently, rather than met grid noise.
@@ -24,7 +26,7 @@ def state_warnings(state: State, states: Sequence[State]) -> Iterator[str]:
         )
     if state.energy is None:
         return
-    if (k_term := state.energy_terms["k"]) > LARGE_K_TERM and state.kind != "open-shell singlet":
+    if (k_term := state.energy_terms["k"]) > LARGE_K_TERMS.get(state.kind, math.inf):
         yield (
             f"The K term is large ({k_term * HARTREE_IN_EV:.1f} eV). eLDA does not screen it, so "
             "the energy is unreliable and probably too high."

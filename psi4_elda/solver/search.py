@@ -17,6 +17,7 @@ from psi4_elda.solver.stepper import Stepper, Strategy
 # state starts again with none, then with more.
 _RESPONSES = (0.6, 0.0, 1.3)
 _PATIENCE = 10  # iterations in which the gradient must halve
+_NEARLY_THERE = 1e-4
 _LOST_WEIGHT = 0.25
 
 
@@ -107,7 +108,8 @@ class StationarySearch:
                 *(self._iteration, attempt, position, rotation, point),
                 *(change, largest, norm, identity, stationary),
             )
-            if norm < record / 2:
+            # This close to the point, a new start would only come back to it.
+            if norm < max(record / 2, _NEARLY_THERE):
                 record, record_iteration = norm, self._iteration
             stalled = self._iteration - record_iteration > _PATIENCE and not self._minimise
             if stationary or stalled or identity.weight < _LOST_WEIGHT or not len(gradient):

@@ -95,8 +95,9 @@ def _failure(
     title: str, last: Step, strayed: Step | None, criteria: Criteria, name: Callable[[int], str]
 ) -> ConvergenceError:
     if strayed is None:
-        out_of_iterations = last.iteration == criteria.max_iterations
-        advice = "Raise MAXITER" if out_of_iterations else "Loosen D_CONVERGENCE, refine the grid"
+        advice = "Raise MAXITER, loosen D_CONVERGENCE"
+        if last.iteration < criteria.max_iterations:
+            advice = "Every attempt stalled: refine the grid"
         return ConvergenceError(
             f"'{title}' did not converge in {last.iteration} iterations (MAXITER is "
             f"{criteria.max_iterations}): its largest gradient is {last.largest_gradient:.1e}, "

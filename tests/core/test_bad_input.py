@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import psi4
 import pytest
 from molecules import OXYGEN, WATER
+from sessions import configuration, open_session
 
 from psi4_elda import (
     ConvergenceError,
@@ -12,6 +15,7 @@ from psi4_elda import (
     run,
 )
 from psi4_elda.engine import runtime, system
+from psi4_elda.workflow.solution import optimise
 
 HYDROGEN = "H 0 0 0\nH 0 0 0.74"
 
@@ -153,3 +157,12 @@ def test_corrupt_arrays_are_refused(monkeypatch):
     monkeypatch.setattr(psi4.core.Matrix, "np", property(lambda m: np.full((2, 2), m.get(0, 0))))
     with pytest.raises(InstallationError, match="numpy<2"):
         runtime.check_arrays()
+
+
+def test_a_threshold_below_rounding_is_no_wrong_state():
+    with open_session(WATER, "6-31g") as session:
+        model = session.model({configuration(session, "singlet homo-1 -> lumo"): 1.0})
+        impossible = replace(session.system.options, gradient_tolerance=1e-20, max_iterations=60)
+        error = optimise(model, impossible, "state", str).error
+    assert type(error) is ConvergenceError
+    assert "loosen D_CONVERGENCE" in str(error)

@@ -105,3 +105,11 @@ def test_partners_that_relax_differently_say_so():
     )
     assert (second.energy - first.energy) * EV < 0.05
     assert "degenerate partner lies" in first.warnings[0]
+
+
+def test_a_double_is_warned_of_at_a_smaller_k_term():
+    labels = ["singlet homo -> lumo", "singlet homo^2 -> lumo^2"]
+    single, double = run("B\nH 1 1.2229", "cc-pvdz", labels).states
+    for state, is_warned in ((single, False), (double, True)):
+        assert 1 < state.energy_terms["k"] * EV < 2
+        assert any("K term is large" in warning for warning in state.warnings) == is_warned

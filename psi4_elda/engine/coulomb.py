@@ -31,6 +31,17 @@ def build_jk(basis: core.BasisSet, auxiliary: core.BasisSet | None, algorithm: s
         return core.JK.build_JK(basis, auxiliary or core.BasisSet.zero_ao_basis_set())
 
 
+def in_core_bytes(basis: core.BasisSet, auxiliary: core.BasisSet | None, scf_type: str) -> int:
+    """What the integrals take if they are all held in memory."""
+    if auxiliary:
+        # Of an object made only to be asked: in Psi4 1.3, an answer above 2 GB sends its integrals
+        # to disk, whatever memory it is given later.
+        return 8 * build_jk(basis, auxiliary, "MEM_DF").memory_estimate()
+    pairs = basis.nbf() * (basis.nbf() + 1) // 2
+    # PK holds J and K supermatrices; a Cholesky basis is about five times the orbital basis.
+    return 8 * {"PK": pairs * (pairs + 1), "CD": 10 * basis.nbf() * pairs}.get(scf_type, 0)
+
+
 class Coulomb:
     def __init__(self, jk: core.JK, algorithm: str, memory: int, irreps: Irreps) -> None:
         self.algorithm = algorithm
@@ -68,16 +79,25 @@ class Coulomb:
 
         Densities of different irreps share one build, and symmetry parts them again.
         """
+        if not densities:
+            return []
         builds: dict[int, list[int]] = defaultdict(list)
         seen: Counter[int] = Counter()
         for index, density in enumerate(densities):
             builds[seen[density.irrep]].append(index)
             seen[density.irrep] += 1
-        self._compute([_sum([densities[k] for k in build]) for build in builds.values()], False)
+        sums = [_sum([densities[k] for k in build]) for build in builds.values()]
+        # Psi4 is twice as fast for a density of the form C C^T. A pair density is not of that form,
+        # but often is once the total density, which comes first, has been added to it.
+        padded = [sums[0], *(_sum([own, densities[0]]) for own in sums[1:])]
+        factors = [_one_sided(own) for own in padded] if densities[0].right is None else [None]
+        one_sided = [factor for factor in factors if factor is not None]
+        is_padded = len(one_sided) == len(sums)
+        self._compute(one_sided if is_padded else sums, False)
         self._last_count = len(builds)
         found: dict[int, Array] = {}
         for build, matrix in zip(builds.values(), self._jk.J(), strict=True):
-            parts = [np.array(matrix.np)]
+            parts = [np.array(matrix.np) - (found[0] if found and is_padded else 0)]
             if len(build) > 1:
                 parts = self._irreps.components(parts[0], [densities[k].irrep for k in build])
             found.update(zip(build, parts, strict=True))
@@ -100,3 +120,16 @@ def _sum(densities: Sequence[Density]) -> Density:
         return densities[0]
     rights = [d.left if d.right is None else d.right for d in densities]
     return Density(np.hstack([d.left for d in densities]), np.hstack(rights))
+
+
+def _one_sided(density: Density) -> Density | None:
+    """Its symmetric part as C C^T, or None if that has a negative eigenvalue."""
+    if density.right is None:
+        return density
+    span, coordinates = np.linalg.qr(np.hstack([density.left, density.right]))
+    left, right = np.split(coordinates, 2, axis=1)
+    values, vectors = np.linalg.eigh((left @ right.T + right @ left.T) / 2)
+    rounding = 1e-14 * np.abs(values).max()
+    if values[0] < -rounding:
+        return None
+    return Density(span @ vectors[:, values > rounding] * np.sqrt(values[values > rounding]))

@@ -13,7 +13,7 @@ from psi4_elda.arrays import Array
 from psi4_elda.engine import molecule as molecules
 from psi4_elda.engine import runtime
 from psi4_elda.engine.collocation import Collocation
-from psi4_elda.engine.coulomb import Coulomb, build_jk
+from psi4_elda.engine.coulomb import Coulomb, build_jk, in_core_bytes
 from psi4_elda.engine.grid import Grid, psi4_points
 from psi4_elda.engine.irreps import Irreps
 from psi4_elda.engine.memory import MemoryPlan, plan_memory
@@ -118,22 +118,17 @@ def start_engine(system: System) -> Iterator[Engine]:
     """Build the integrals, and release them and their scratch files afterwards."""
     scf_type = system.options.scf_type
     auxiliary = molecules.fitting_basis(system.basis) if scf_type.endswith("DF") else None
-    jk = build_jk(system.basis, auxiliary, "MEM_DF") if auxiliary else None
-    pairs = system.size * (system.size + 1) // 2
-    # PK holds J and K supermatrices; a Cholesky basis is about five times the orbital basis.
-    in_core = {"PK": pairs * (pairs + 1), "CD": 10 * system.size * pairs}.get(scf_type, 0)
     grid = dict(system.options.grid)
     plan = plan_memory(
         core.get_memory(),
         scf_type,
         functions=system.size,
         auxiliary_functions=auxiliary.nbf() if auxiliary else 0,
-        in_core_integrals=8 * (jk.memory_estimate() if jk else in_core),
+        in_core_integrals=in_core_bytes(system.basis, auxiliary, scf_type),
         points=len(system.symbols) * grid["DFT_RADIAL_POINTS"] * grid["DFT_SPHERICAL_POINTS"],
         threads=system.threads,
     )
-    if plan.algorithm != "MEM_DF":
-        jk = build_jk(system.basis, auxiliary, plan.algorithm)
+    jk = build_jk(system.basis, auxiliary, plan.algorithm)
     with runtime.blas_threads(system.threads):
         coulomb = Coulomb(jk, plan.algorithm, plan.integrals, system.irreps)
     with closing(coulomb), runtime.blas_threads(1):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from psi4_elda.arrays import Array, Indices
 from psi4_elda.engine import options
 from psi4_elda.engine.collocation import Collocation
 from psi4_elda.engine.irreps import Irreps
+from psi4_elda.engine.scratch import ScratchFile
 from psi4_elda.errors import InputError
 
 BLOCK_POINTS = 2048
@@ -65,11 +65,11 @@ def _compact_blocks(points: Array, members: Indices, size: int) -> Iterator[Indi
 
 @dataclass
 class _Block:
-    points: Array
+    members: Indices  # of the grid's points
     weights: Array
     functions: Indices  # the symmetry orbitals that matter here, in order of irrep
     rows: list[slice]  # each irrep's part of `functions`
-    values: Array | None  # None when memory is short: recomputed on every pass
+    values: Callable[[], Array]  # from memory or from the scratch file
 
 
 class Grid:
@@ -84,34 +84,28 @@ class Grid:
         irreps: Irreps,
         threshold: float,
         memory: int,
+        scratch: ScratchFile,
         threads: int,
     ) -> None:
         self.points, self.weights = fold(points, weights, irreps.operations)
-        self._collocation, self._irreps, self._threads = collocation, irreps, threads
-        self._collocation_lock = threading.Lock()
-        self.stored_bytes = 0
-        self._blocks = [
-            self._make_block(members, threshold, memory)
-            for members in _compact_blocks(self.points, np.arange(len(self.points)), BLOCK_POINTS)
-        ]
-        self.stored_fraction = float(np.mean([b.values is not None for b in self._blocks]))
+        self._irreps, self._scratch, self._threads = irreps, scratch, threads
+        self.stored_bytes = self.streamed_bytes = 0
+        self._blocks = []
+        for members in _compact_blocks(self.points, np.arange(len(self.points)), BLOCK_POINTS):
+            values = irreps.to_symmetry_orbitals(collocation.values(self.points[members]))
+            self._blocks.append(self._make_block(members, values, threshold, memory))
 
-    def _basis_values(self, points: Array) -> Array:
-        with self._collocation_lock:
-            values = self._collocation.values(points)
-        return self._irreps.to_symmetry_orbitals(values)
-
-    def _make_block(self, members: Indices, threshold: float, memory: int) -> _Block:
-        points, weights = self.points[members], self.weights[members]
-        values = self._basis_values(points)
+    def _make_block(self, members: Indices, values: Array, threshold: float, memory: int) -> _Block:
+        weights = self.weights[members]
         functions = np.flatnonzero(np.square(values) @ np.abs(weights) > threshold**2)
-        edges = np.searchsorted(functions, self._irreps.offsets)
-        block = _Block(points, weights, functions, [slice(*e) for e in pairwise(edges)], None)
-        size = 8 * len(functions) * len(points)
-        if self.stored_bytes + size <= memory:
-            block.values = values[functions]
-            self.stored_bytes += size
-        return block
+        rows = [slice(*ends) for ends in pairwise(np.searchsorted(functions, self._irreps.offsets))]
+        kept = values[functions]
+        if self.stored_bytes + kept.nbytes <= memory:
+            self.stored_bytes += kept.nbytes
+            return _Block(members, weights, functions, rows, lambda: kept)
+        # Read back rather than computed again, since Debian's Psi4 leaks memory for every point.
+        self.streamed_bytes += kept.nbytes
+        return _Block(members, weights, functions, rows, self._scratch.store(kept))
 
     def _sum(
         self,
@@ -127,10 +121,7 @@ class Grid:
         def share(blocks: Sequence[_Block]) -> tuple[float, Array]:
             value, total = 0.0, np.zeros(shape)
             for block in blocks:
-                values = block.values
-                if values is None:
-                    values = self._basis_values(block.points)[block.functions]
-                local = coefficients[block.functions]
+                values, local = block.values(), coefficients[block.functions]
                 psi = np.empty((len(irreps), len(block.weights)))
                 for irrep, own in columns:
                     rows = block.rows[irrep]
@@ -178,7 +169,7 @@ class Grid:
         """The AO matrices of the `count` totally symmetric potentials `local(psi, points)`."""
 
         def add(block: _Block, values: Array, psi: Array, total: Array) -> float:
-            potentials = local(psi, block.points) * block.weights
+            potentials = local(psi, self.points[block.members]) * block.weights
             for rows in block.rows:
                 target = np.ix_(block.functions[rows], block.functions[rows])
                 for matrix, potential in zip(total, potentials, strict=True):

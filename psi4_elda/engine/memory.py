@@ -14,7 +14,7 @@ _MATRICES = 80
 # Copies of one block's basis values that a thread holds while it works.
 _BLOCK_COPIES = 5
 # Numbers per grid point while Psi4's grid and ours both exist.
-_PER_POINT = 20
+_PER_POINT = 26
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class MemoryPlan:
 
     algorithm: str
     integrals: int  # for the JK object
-    basis_values: int  # what does not fit is recomputed
+    basis_values: int  # what does not fit is streamed from scratch
 
 
 def plan_memory(

@@ -18,6 +18,7 @@ from psi4_elda.engine.grid import Grid, psi4_points
 from psi4_elda.engine.irreps import Irreps
 from psi4_elda.engine.memory import MemoryPlan, plan_memory
 from psi4_elda.engine.options import ScfOptions
+from psi4_elda.engine.scratch import ScratchFile
 from psi4_elda.engine.symmetry import Symmetry
 from psi4_elda.errors import InputError
 
@@ -96,8 +97,10 @@ class System:
 class Engine:
     """The costly part: two-electron integrals and basis values on the grids."""
 
-    def __init__(self, system: System, coulomb: Coulomb, plan: MemoryPlan) -> None:
-        self.system, self.coulomb = system, coulomb
+    def __init__(
+        self, system: System, coulomb: Coulomb, plan: MemoryPlan, scratch: ScratchFile
+    ) -> None:
+        self.system, self.coulomb, self._scratch = system, coulomb, scratch
         self.coarse_grid = self._grid(_COARSE_GRID, plan.basis_values)
         self.grid = self._grid(None, plan.basis_values - self.coarse_grid.stored_bytes)
 
@@ -109,6 +112,7 @@ class Engine:
             irreps=system.irreps,
             threshold=_SCREENING * system.options.basis_tolerance,
             memory=memory,
+            scratch=self._scratch,
             threads=system.threads,
         )
 
@@ -131,5 +135,5 @@ def start_engine(system: System) -> Iterator[Engine]:
     jk = build_jk(system.basis, auxiliary, plan.algorithm)
     with runtime.blas_threads(system.threads):
         coulomb = Coulomb(jk, plan.algorithm, plan.integrals, system.irreps)
-    with closing(coulomb), runtime.blas_threads(1):
-        yield Engine(system, coulomb, plan)
+    with closing(coulomb), closing(ScratchFile()) as scratch, runtime.blas_threads(1):
+        yield Engine(system, coulomb, plan, scratch)

@@ -55,7 +55,9 @@ def header(engine: Engine, functional: str) -> None:
         "Electrons": f"{system.closed_count} pairs, {system.open_count} unpaired",
         "JK algorithm": engine.coulomb.algorithm,
         "Grid": f"{options['DFT_RADIAL_POINTS']} x {options['DFT_SPHERICAL_POINTS']}, "
-        f"{len(grid.points)} unique points, {grid.stored_fraction:.0%} of basis values stored",
+        f"{len(grid.points)} unique points",
+        "Basis values": f"{grid.stored_bytes / 2**20:.0f} MiB in memory, "
+        f"{grid.streamed_bytes / 2**20:.0f} MiB on disk",
         "Threads": system.threads,
         "Convergence": f"energy {system.options.energy_tolerance:.1e}, "
         f"largest gradient {system.options.gradient_tolerance:.1e}",

@@ -57,7 +57,7 @@ def _spectra(folder: SweepFolder) -> Iterator[Check]:
         energy = independent.GROUND[name][1]
         yield f"{name} ground [Eh]", result.ground.energy, energy, independent.GROUND_TOLERANCE
         ours = {state.requested: in_ev(state.excitation_energy) for state in result.states}
-        for label, (value, tolerance) in independent.STATES[name].items():
+        for label, (value, tolerance, _) in independent.STATES[name].items():
             yield f"{name} {label} [eV]", ours[label], value, tolerance
 
 

@@ -1,16 +1,16 @@
 import pytest
 from molecules import EV, EXACT, WATER, geometry
-from reference_states import MOLECULES
+from paper.independent import GROUND, GROUND_TOLERANCE, STATES
 
 from psi4_elda import run
 
 
-@pytest.mark.parametrize("name", MOLECULES)
+@pytest.mark.parametrize("name", STATES)
 def test_molecules(name):
-    basis, ground_energy, states = MOLECULES[name]
+    (basis, ground_energy), states = GROUND[name], STATES[name]
     result = run(geometry(name), basis, list(states))
-    assert result.ground.energy == pytest.approx(ground_energy, abs=2e-4)
-    for state, (label, (irrep, ev, tolerance)) in zip(result.states, states.items(), strict=True):
+    assert result.ground.energy == pytest.approx(ground_energy, abs=GROUND_TOLERANCE)
+    for state, (label, (ev, tolerance, irrep)) in zip(result.states, states.items(), strict=True):
         assert state.label == label
         assert state.excitation_energy * EV == pytest.approx(ev, abs=tolerance)
         assert irrep in (None, state.mulliken_irrep)

@@ -1,1 +1,1 @@
-"""All calls into Psi4, and all differences between its versions."""
+"""The calls into Psi4, and the differences between its versions."""

@@ -12,19 +12,19 @@ import numpy as np
 
 from psi4_elda import xc
 from psi4_elda.engine import libxc, options
-from psi4_elda.engine.cube import cube_grid
 from psi4_elda.engine.molecule import to_molecule
 from psi4_elda.engine.system import System, start_engine
-from psi4_elda.errors import ConvergenceError, InputError, StateError
+from psi4_elda.errors import ConvergenceError, StateError
 from psi4_elda.states.configuration import Configuration, Members
 from psi4_elda.states.labels import StateLabel
-from psi4_elda.states.resolve import LowestOf, Resolver
+from psi4_elda.states.resolve import LowestOf
 from psi4_elda.workflow import printing
 from psi4_elda.workflow.candidates import Estimator
 from psi4_elda.workflow.checkpoint import Checkpoint
 from psi4_elda.workflow.following import Anchor, follow
-from psi4_elda.workflow.ground import check_filling, find_ground
+from psi4_elda.workflow.ground import find_ground
 from psi4_elda.workflow.mom import solve_mom
+from psi4_elda.workflow.preflight import check_request, make_resolver
 from psi4_elda.workflow.request import Request
 from psi4_elda.workflow.session import Session
 from psi4_elda.workflow.solution import Failure, Outcome, Solution, required
@@ -67,7 +67,7 @@ class Calculation:
 
     def solve(self) -> None:
         request, system = self.request, self.session.system
-        resolver = _resolver(system, self.session.orbitals.irreps)
+        resolver = make_resolver(system, self.session.orbitals.irreps)
         # All labels first, so that a bad one costs no solve.
         targets = [(label, resolver.resolve(label)) for label in request.states]
         members = [(label, resolver.resolve(label), w) for label, w in request.ensemble]
@@ -162,32 +162,6 @@ class Calculation:
             self.partners |= {c: roots[k] for c, k in pair_up(singles, roots).items()}
 
 
-def _resolver(system: System, irreps: Any) -> Resolver:
-    return Resolver(system.closed_count, system.open_count, irreps, system.irreps.labels)
-
-
-def _check_request(system: System, request: Request) -> None:
-    """All that can be refused before the first integral."""
-    check_filling(system)
-    resolver = _resolver(system, system.orthonormal_irreps)
-    for label in (*request.states, *(label for label, _ in request.ensemble)):
-        resolver.check(label)
-    if request.searches and system.open_count:
-        raise InputError(
-            "singlets=, triplets= and doubles= need a closed-shell molecule. For an open shell, "
-            "name the states, such as 'singlet' or 'doublet homo -> lumo'."
-        )
-    empty = len(system.orthonormal_irreps) - system.closed_count
-    singles, doubles = system.closed_count * empty, system.closed_count * empty * (empty + 1) // 2
-    for key, most in (("singlets", singles), ("triplets", singles), ("doubles", doubles)):
-        if getattr(request, key) > most:
-            raise StateError(f"{key}={getattr(request, key)}, but this basis has only {most}.")
-    if "cube" in request.files:
-        cube_grid(system)
-    if "molden" in request.files and system.basis.max_am() > 4:
-        raise InputError("The Molden format has no functions beyond g. Leave it out of files=.")
-
-
 def _followed(
     request: Request, session: Session, members: Members, solution: Solution
 ) -> Calculation:
@@ -206,7 +180,7 @@ def calculate(source: Any, request: Request, anchor: Anchor | None = None) -> It
     with options.overridden(request.options):
         molecule = to_molecule(source, request.charge, request.multiplicity)
         system = System(molecule, options.ScfOptions.read())
-        _check_request(system, request)
+        check_request(system, request)
         if anchor:
             with follow(anchor, system, _LEAST_STEP_WEIGHT) as solved:
                 yield _followed(request, *solved)

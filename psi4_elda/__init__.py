@@ -1,9 +1,8 @@
 """Excited states by the ensemble LDA. Importing it registers the method "elda" with Psi4."""
 
-from importlib.util import find_spec as _find_spec
-
 from psi4_elda import gas, xc
 from psi4_elda.api import run
+from psi4_elda.engine.presence import has_psi4 as _has_psi4
 from psi4_elda.errors import (
     CheckpointError,
     ConvergenceError,
@@ -42,8 +41,7 @@ __all__ = [
 
 _register_with_qcengine()
 
-# A bare folder named psi4, such as a source tree, has no origin.
-if (_psi4 := _find_spec("psi4")) and _psi4.origin:
+if _has_psi4():
     from psi4_elda.plugin import register as _register_with_psi4
 
     _register_with_psi4()

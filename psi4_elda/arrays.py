@@ -1,4 +1,4 @@
-"""Array type names."""
+"""Array type names, and the algebra that every layer shares."""
 
 from typing import Any
 
@@ -7,3 +7,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
+
+
+def diagonal_elements(operator: Array, vectors: Array) -> Array:
+    """The diagonal of vectors.T @ operator @ vectors, without the rest of it."""
+    return np.sum(vectors * (operator @ vectors), axis=0)

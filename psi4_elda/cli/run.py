@@ -15,7 +15,7 @@ from psi4_elda import files
 from psi4_elda.cli import keywords as keyword_flags
 from psi4_elda.cli.sweeping import add_resource_arguments, resources, run_sweep
 from psi4_elda.errors import EldaError, InputError
-from psi4_elda.harness.job import plugin_keywords
+from psi4_elda.harness.job import FOLDER_KEYWORDS, plugin_keywords, with_absolute_folders
 from psi4_elda.reading import read_molecule
 from psi4_elda.reading.schema import molecule_schema, read_task, specification
 from psi4_elda.reading.text import TextFile, printable
@@ -28,7 +28,6 @@ from psi4_elda.sweeps.tasks import Outcome, Task, energy_task
 from psi4_elda.workflow.request import Request
 
 MAX_FILES = 10_000
-_FOLDERS = ("output", "checkpoint")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,11 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     if len(arguments.inputs) > MAX_FILES:
         raise InputError(f"{len(arguments.inputs)} files are more than the limit of {MAX_FILES}.")
-    keywords = keyword_flags.from_arguments(arguments)
-    # A Dask worker has a working folder of its own.
-    keywords |= {
-        k: os.path.abspath(os.path.expanduser(keywords[k])) for k in _FOLDERS if keywords.get(k)
-    }
+    keywords = with_absolute_folders(keyword_flags.from_arguments(arguments))
     if len(arguments.inputs) > 1:
         return _run_many(arguments, keywords)
     file = TextFile.read(arguments.inputs[0])
@@ -134,5 +129,5 @@ def _run_many(arguments: argparse.Namespace, keywords: dict[str, Any]) -> int:
         folder.failures |= unreadable
         return geometries.sweep(folder, tasks)
 
-    settings = {key: value for key, value in keywords.items() if key not in _FOLDERS}
+    settings = {key: value for key, value in keywords.items() if key not in FOLDER_KEYWORDS}
     return run_sweep(arguments, "run", sweep, settings)

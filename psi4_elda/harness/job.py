@@ -13,6 +13,7 @@ from psi4_elda.results.records import Result
 from psi4_elda.workflow.request import KEYWORDS, Request
 
 OWN_KEYWORDS = ("state", *KEYWORDS)
+FOLDER_KEYWORDS = ("output", "checkpoint")
 JOB_FILE, ANSWER_FILE, OUTPUT_FILE = "job.pickle", "answer.pickle", "psi4.out"
 
 
@@ -36,6 +37,15 @@ class Answer:
     error: str = ""
 
 
+def with_absolute_folders(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A task's process, like a Dask worker, has a working folder of its own."""
+    return dict(keywords) | {
+        key: os.path.abspath(os.path.expanduser(keywords[key]))
+        for key in FOLDER_KEYWORDS
+        if keywords.get(key) and isinstance(keywords[key], str | os.PathLike)
+    }
+
+
 def plugin_keywords(basis: Any, flat: Mapping[str, Any]) -> dict[str, Any]:
     """A task's keywords, with Psi4's own moved into `options` and folders made absolute."""
     if not isinstance(basis, str) or not basis:
@@ -50,7 +60,4 @@ def plugin_keywords(basis: Any, flat: Mapping[str, Any]) -> dict[str, Any]:
     for key in keywords.keys() - OWN_KEYWORDS:
         if options.setdefault(key.upper(), keywords[key]) != keywords[key]:
             raise InputError(f"Option {key} is given twice, with different values.")
-    for key in ("checkpoint", "output"):
-        if own.get(key) and isinstance(own[key], str | os.PathLike):
-            own[key] = os.path.abspath(os.path.expanduser(own[key]))
-    return own | {"options": options}
+    return with_absolute_folders(own) | {"options": options}

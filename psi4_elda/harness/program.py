@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +10,7 @@ from qcengine import exceptions
 from qcengine.programs.model import ProgramHarness
 
 import psi4_elda
+from psi4_elda.engine.presence import has_psi4
 from psi4_elda.errors import InputError, unknown_choice
 from psi4_elda.harness.job import Answer, Job, plugin_keywords
 from psi4_elda.harness.process import run_job
@@ -102,7 +102,7 @@ class EldaHarness(ProgramHarness):
 
     @staticmethod
     def found(raise_error: bool = False) -> bool:
-        is_found = bool((psi4 := find_spec("psi4")) and psi4.origin)
+        is_found = has_psi4()
         if raise_error and not is_found:
             raise exceptions.ResourceError(NO_PSI4)
         return is_found

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 import psi4_elda
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.engine import runtime
 from psi4_elda.errors import WrongStateError
 from psi4_elda.results import cautions, records
@@ -18,7 +18,7 @@ from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.labels import promotion_text
 from psi4_elda.workflow import properties
 from psi4_elda.workflow.calculation import Calculation, Found, SolvedEnsemble
-from psi4_elda.workflow.solution import Failure, Solution
+from psi4_elda.workflow.solution import Failure, Solution, required
 from psi4_elda.workflow.tdlda import Root
 
 
@@ -41,8 +41,7 @@ class Collector:
 
     def result(self) -> records.Result:
         calculation, session, system = self._calculation, self._session, self._system
-        own = session.solve(session.ground_configuration)
-        assert isinstance(own, Solution)
+        own = required(session.solve(session.ground_configuration))
         found = [Found(session.ground_configuration, own, None), *calculation.states]
         states = [self._state(state) for state in found]
         ground, *states = (
@@ -149,7 +148,7 @@ class Collector:
 
     def _tdlda(self) -> records.Tdlda:
         vectors = self._orbitals.coefficients
-        sizes = np.sum(vectors * (self._system.radius_squared @ vectors), axis=0)
+        sizes = diagonal_elements(self._system.radius_squared, vectors)
         singlets, triplets, unrestricted = (
             tuple(self._root(root, sizes) for root in self._calculation.roots.get(spin, ()))
             for spin in (1, 3, None)

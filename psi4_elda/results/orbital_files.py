@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from psi4_elda import files
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.engine.cube import write_cubes
 from psi4_elda.engine.wavefunction import build_wavefunction, write_molden
 from psi4_elda.states.configuration import Members
@@ -79,4 +79,4 @@ def write_cube_files(calculation: Calculation, folder: Path) -> None:
 
 
 def _density_field(density: Array) -> Callable[[Array], Array]:
-    return lambda values: np.sum(values * (density @ values), axis=0)
+    return lambda values: diagonal_elements(density, values)

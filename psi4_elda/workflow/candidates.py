@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.orbitals import Orbitals
 from psi4_elda.units import HARTREE_IN_EV
@@ -54,7 +54,7 @@ class Estimator:
         @cache
         def integrals(p: int) -> list[Array]:
             """(pp|qq) and (pq|pq) for every q."""
-            return [np.sum(vectors * (matrix @ vectors), axis=0) for matrix in session.operators(p)]
+            return [diagonal_elements(matrix, vectors) for matrix in session.operators(p)]
 
         self._integrals = integrals
 

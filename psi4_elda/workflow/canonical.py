@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from psi4_elda.arrays import Array, Indices
+from psi4_elda.arrays import Array, Indices, diagonal_elements
 from psi4_elda.engine.frame import axial_momenta
 from psi4_elda.engine.system import System
 from psi4_elda.states.orbitals import Orbitals
@@ -29,7 +29,7 @@ def symmetry_adapted(system: System, fock: Array) -> Orbitals:
         for irrep in np.unique(irreps):
             block = basis[:, irreps == irrep]
             basis[:, irreps == irrep] = block @ np.linalg.eigh(block.T @ combined @ block)[1]
-    characters = np.sign([np.sum(basis * (matrix @ basis), axis=0) for matrix in operations])
+    characters = np.sign([diagonal_elements(matrix, basis) for matrix in operations])
     count = len(irreps)
     unrelated, no_axis = np.arange(count), np.full(count, -1)
     zeros = np.zeros(count)
@@ -66,10 +66,10 @@ def diagonalised(system: System, orbitals: Orbitals, operators: Mapping[int, Arr
         block, operator = coefficients[:, members], operators[int(key[0])]
         block = block @ np.linalg.eigh(block.T @ (operator - tie_break) @ block)[1]
         coefficients[:, members] = block
-        energies[members] = np.sum(block * (operator @ block), axis=0)
+        energies[members] = diagonal_elements(operator, block)
     momenta = orbitals.axial_momenta
     if has_axis:
-        momenta = axial_momenta(np.sum(coefficients * (turn @ coefficients), axis=0))
+        momenta = axial_momenta(diagonal_elements(turn, coefficients))
     return replace(orbitals, coefficients=coefficients, energies=energies, axial_momenta=momenta)
 
 

@@ -74,7 +74,7 @@ def follow(
     occupied = anchor.ground.occupations[: anchor.ground.occupied_count]
     start = replace(start, occupations=np.pad(occupied, (0, len(start) - len(occupied))))
     with start_engine(system) as engine:
-        ground = relax_ground(engine, anchor.functional, start, "ground")
+        ground = relax_ground(engine, anchor.functional, start)
         orbitals, image = _matched(anchor, ground.orbitals, carried)
         session = Session(engine, anchor.functional, replace(ground, orbitals=orbitals))
         members = {member.renumbered(image): weight for member, weight in anchor.members.items()}

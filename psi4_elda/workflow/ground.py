@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.energy.assemble import restricted_model
 from psi4_elda.engine.system import Engine, System
 from psi4_elda.errors import ConvergenceError, InputError
@@ -76,9 +76,9 @@ def find_ground(engine: Engine, functional: Functional) -> Ground:
     return replace(best, solution=replace(best.solution, fock_builds=builds))
 
 
-def relax_ground(engine: Engine, functional: Functional, start: Orbitals, title: str) -> Ground:
+def relax_ground(engine: Engine, functional: Functional, start: Orbitals) -> Ground:
     """The ground state that keeps the filling of `start`."""
-    return _relax(engine, functional, start, title)[0]
+    return _relax(engine, functional, start, "ground")[0]
 
 
 def _filled(system: System, orbitals: Orbitals) -> Orbitals:
@@ -124,7 +124,7 @@ def _moves(orbitals: Orbitals, alpha: Array, beta: Array) -> Iterator[tuple[floa
     )
     channels = [(beta, 2, 1), (alpha, 1, 0)] if orbitals.open_count else [(alpha, 2, 0)]
     for operator, fuller, emptier in channels:
-        energies = np.sum(vectors * (operator @ vectors), axis=0)
+        energies = diagonal_elements(operator, vectors)
         for p in np.flatnonzero(occupations == fuller)[-5:]:
             for q in np.flatnonzero(occupations == emptier)[:5]:
                 # Within a p or pi shell every filling is the same state, turned.

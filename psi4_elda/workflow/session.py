@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.energy.assemble import restricted_model
 from psi4_elda.energy.model import EnergyModel
 from psi4_elda.engine.runtime import progress_bar
@@ -131,4 +131,4 @@ class Session:
             for own, _ in space.sector_pairs(shell, shell):
                 block = vectors[:, own]
                 vectors[:, own] = block @ np.linalg.eigh(block.T @ fock @ block)[1]
-        return vectors, np.sum(vectors * (fock @ vectors), axis=0)
+        return vectors, diagonal_elements(fock, vectors)

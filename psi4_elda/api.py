@@ -71,7 +71,7 @@ def execute(
     from psi4_elda.results.collect import Collector
     from psi4_elda.workflow.calculation import calculate
 
-    with calculate(resolve_molecule(molecule), request, anchor) as calculation:
+    with calculate(resolve_molecule(molecule, request.replaced), request, anchor) as calculation:
         result = Collector(calculation).result()
         print_out("\n" + result.describe())
         if folder := request.output:

@@ -51,7 +51,7 @@ class WrongStateError(ConvergenceError):
 
 
 class ResourceError(EldaError, RuntimeError):
-    """The job needs more memory than Psi4's memory setting gives."""
+    """The job needs more memory than Psi4's setting gives, or more disk space."""
 
 
 class InstallationError(EldaError, ImportError):
@@ -59,7 +59,7 @@ class InstallationError(EldaError, ImportError):
 
 
 class EldaWarning(UserWarning):
-    """A result was returned, but some of its states failed."""
+    """A result was returned, but some of its states failed or some input was not used."""
 
 
 def unknown_choice(what: str, value: object, choices: Iterable[str]) -> str:

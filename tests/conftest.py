@@ -28,7 +28,6 @@ def fresh_psi4(psi4_output):
     psi4.core.set_num_threads(1, quiet=True)
     yield
     psi4.core.clean_options()
-    psi4.core.clean()
 
 
 @pytest.fixture

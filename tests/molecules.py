@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 ROOT = Path(__file__).parents[1]
 EV = 27.211386245988
 
@@ -20,3 +22,9 @@ def geometry(name):
     """The atom lines of one of the example geometries."""
     lines = (ROOT / "input_files" / "geometries" / f"{name}.xyz").read_text().splitlines()
     return "\n".join(lines[2:])
+
+
+def twisted_ethylene(degrees):
+    y, x = 0.923 * np.cos(np.radians(degrees) / 2), 0.923 * np.sin(np.radians(degrees) / 2)
+    hydrogens = [(x, y, 1.23), (-x, -y, 1.23), (-x, y, -1.23), (x, -y, -1.23)]
+    return "C 0 0 0.67\nC 0 0 -0.67\n" + "\n".join("H {} {} {}".format(*h) for h in hydrogens)

@@ -5,7 +5,11 @@ from pyscf import dft, gto
 
 from psi4_elda import xc
 
-SLATER_PW92 = {"name": "spw92", "x_functionals": {"LDA_X": {}}, "c_functionals": {"LDA_C_PW": {}}}
+SLATER_PW92 = {
+    "name": "slater-pw92",
+    "x_functionals": {"LDA_X": {}},
+    "c_functionals": {"LDA_C_PW": {}},
+}
 
 
 def pyscf_molecule(result):
@@ -49,3 +53,4 @@ def psi4_scf(molecule, functional=SLATER_PW92, **options):
         return psi4.energy("scf", dft_functional=functional, molecule=geometry, return_wfn=True)
     finally:
         psi4.core.clean_options()
+        psi4.core.clean()

@@ -6,10 +6,11 @@ import argparse
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 import psi4_elda
-from psi4_elda.cli import gas, ip, quest, run, ts12
+from psi4_elda.cli import gas, ip, launch, quest, run, ts12
 from psi4_elda.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from psi4_elda.errors import EldaError, InputError
 from psi4_elda.sweeps.timers import leave_no_timer_file
@@ -20,6 +21,7 @@ _COMMANDS = {
     "ts12": (ts12, "the TS12 singlet-triplet gaps against experiment"),
     "quest": (quest, "eLDA, TDLDA and MOM against a QUESTDB checkout"),
     "gas": (gas, "tables and figures of the electron gases"),
+    "exec": (launch, "run a command whose QCEngine then knows the program psi4_elda"),
 }
 
 
@@ -37,6 +39,10 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _show_warning(message: Warning | str, *place: object, **stream: object) -> None:
+    print(f"psi4-elda: warning: {message}", file=sys.stderr)
+
+
 def main(words: Sequence[str] | None = None) -> int:
     leave_no_timer_file()
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -44,7 +50,9 @@ def main(words: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     arguments = _parser().parse_args(words)
     try:
-        status = arguments.execute(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = arguments.execute(arguments)
         sys.stdout.flush()
     except EldaError as error:
         print(f"psi4-elda: error: {error}", file=sys.stderr)

@@ -19,7 +19,7 @@ from psi4_elda.harness.job import FOLDER_KEYWORDS, plugin_keywords, with_absolut
 from psi4_elda.reading import read_molecule
 from psi4_elda.reading.schema import molecule_schema, read_task, specification
 from psi4_elda.reading.text import TextFile, printable
-from psi4_elda.results.report import format_table, number
+from psi4_elda.results.report import format_table, number, subject
 from psi4_elda.sweeps import geometries
 from psi4_elda.sweeps.executors import completed
 from psi4_elda.sweeps.folder import SweepFolder, file_name
@@ -47,7 +47,7 @@ def execute(arguments: argparse.Namespace) -> int:
     file = TextFile.read(arguments.inputs[0])
     if file.is_json:
         return _run_one(arguments, _with_flags(read_task(file), keywords))
-    molecule = molecule_schema(read_molecule(file))
+    molecule = molecule_schema(read_molecule(file, keywords))
     _check(keywords)
     return _run_one(arguments, energy_task(molecule, **keywords))
 
@@ -76,7 +76,8 @@ def _gradient_table(outcome: Outcome) -> str:
         return ""
     atoms = zip(outcome.result.molecule.symbols, gradient, strict=True)
     rows = [[symbol, *(number(value, 8) for value in row)] for symbol, row in atoms]
-    return "\n" + format_table("Gradient [Eh/bohr]", ("Atom", "x", "y", "z"), rows, 1) + "\n"
+    header, about = ("Atom", "x", "y", "z"), subject(outcome.result)
+    return "\n" + format_table("Gradient [Eh/bohr]", header, rows, 1, about) + "\n"
 
 
 def _run_one(arguments: argparse.Namespace, task: Task) -> int:
@@ -117,7 +118,7 @@ def _run_many(arguments: argparse.Namespace, keywords: dict[str, Any]) -> int:
     for name, path in _names(arguments.inputs).items():
         own = {key: str(folder / file_name(name)) for key, folder in folders.items()}
         try:
-            molecule = molecule_schema(read_molecule(TextFile.read(path)))
+            molecule = molecule_schema(read_molecule(TextFile.read(path), keywords))
             tasks[name] = energy_task(molecule, **keywords | own)
         except InputError as error:
             unreadable[name] = str(error)

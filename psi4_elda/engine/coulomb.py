@@ -10,7 +10,7 @@ import numpy as np
 from psi4 import core
 
 from psi4_elda.arrays import Array
-from psi4_elda.engine import options
+from psi4_elda.engine import options, runtime
 from psi4_elda.engine.irreps import Irreps
 
 
@@ -72,7 +72,8 @@ class Coulomb:
             if two_sided:
                 right = density.left if density.right is None else density.right
                 self._jk.C_right_add(core.Matrix.from_array(right))
-        self._jk.compute()
+        with runtime.psi4_threads():
+            self._jk.compute()
 
     def potentials(self, densities: Sequence[Density]) -> list[Array]:
         """Each density's J matrix, from one JK call.

@@ -5,7 +5,8 @@ from __future__ import annotations
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 import psi4
@@ -13,6 +14,8 @@ from psi4 import core
 from psi4.driver import driver_util, p4util
 
 from psi4_elda.errors import UnsupportedError
+
+_FOR_ANY_FRAGMENT = {"xc", "options", "compare", "compare_xc", "output", "files"}
 
 
 class ModuleOptions(Protocol):
@@ -69,24 +72,59 @@ def register(
         keep = is_ours(name) and (kind == "energy" or k.get("return_optstash"))
         return p4util.OptionsState() if keep else original(kind, name, *a, **k)
 
-    # From Psi4 1.6 a job of several steps passes on no keywords, and so would lose the state.
+    # From Psi4 1.6 a job of several steps ends by clearing all options and restoring its own.
+    @contextmanager
+    def hold_options(original: Callable[..., Any]) -> Iterator[None]:
+        held = dict(options.values)
+        try:
+            with original():
+                yield
+        finally:
+            options.values.clear()
+            options.values.update(held)
+
+    # Such a job passes on no keywords, and so would lose the state.
     def plan(original: Callable[..., Any], kind: str, name: Any, *a: Any, **k: Any) -> Any:
         planned = original(kind, name, *a, **k)
-        has_state = options.values or any(key in k for key in state_keywords)
-        if is_ours(name) and has_state and type(planned).__name__ != "AtomicComputer":
+        has_steps = type(planned).__name__ != "AtomicComputer"
+        if not is_ours(name):
+            return planned
+        if has_steps and k.get("dertype") is not None:
+            # Refused here, since Psi4 crashes in the job after one whose step has failed.
             raise UnsupportedError(
-                f"Psi4's {type(planned).__name__} (dertype=, bsse_type= or an extrapolation) would "
-                "drop eLDA's keywords and compute the ground state. Run its steps one by one."
+                f"dertype= asks for Psi4's {type(planned).__name__}. eLDA takes its own "
+                "derivatives, which follow the state, so leave out dertype=."
+            )
+        has_keywords = options.values or any(key in k for key in state_keywords)
+        if has_keywords and (has_steps or k.get("return_plan")):
+            raise UnsupportedError(
+                f"Psi4's {type(planned).__name__} (return_plan=, bsse_type= or an extrapolation) "
+                "would drop eLDA's keywords and compute the ground state. Run its steps one by one."
             )
         return planned
+
+    # It would drop our Hessian where Libint has no second derivatives, which we do not use.
+    def keep_hessian(original: Callable[..., Any], name: Any, *a: Any, **k: Any) -> Any:
+        return (2, {}) if is_ours(name) else original(name, *a, **k)
 
     # The driver would lower the case of our paths, and turn the counts 0 and 1 into booleans.
     def keep_values(original: Callable[..., Any], keywords: Mapping[str, Any]) -> Any:
         caller = sys._getframe(1).f_locals
-        name = caller.get("name") or caller.get("total_method_name")
+        first = next(iter(caller.get("args") or ()), None)  # of properties()
+        if not is_ours(caller.get("name") or caller.get("total_method_name") or first):
+            return original(keywords)
         kept = {k.lower(): v for k, v in keywords.items() if k.lower() in state_keywords}
-        return original(keywords) | (kept if is_ours(name) else {})
+        lowered = original(keywords)
+        given = {key for key, value in (options.values | kept).items() if value is not None}
+        if lowered.get("bsse_type") is not None and (refused := given - _FOR_ANY_FRAGMENT):
+            raise UnsupportedError(
+                f"bsse_type= would apply {min(refused)}= to every fragment. Compute the fragments "
+                "one by one, with ghost atoms."
+            )
+        return lowered | kept
 
+    _wrap(p4util, "hold_options_state", hold_options)
+    _wrap(driver_util, "highest_analytic_derivative_available", keep_hessian)
     _wrap(p4util, "kwargs_lower", keep_values)
     _wrap(core, "set_local_option", set_local_option)
     _wrap(core, "clean_options", clean_options)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -13,6 +14,8 @@ _TOLERANCE = 1e-4  # bohr; above the rounding of a typical XYZ file
 _ANGLE_TOLERANCE = 1e-3
 # Generic, so that cos(m * angle) differs for every m of a basis set.
 AXIAL_ANGLE = 0.3
+
+Keeps = Callable[[Array, Indices], bool]
 
 
 def rotation(axis: Array, angle: float) -> Array:
@@ -33,15 +36,23 @@ class Frame:
     """The largest subgroup of D2h that the nuclei have, in Mulliken's axes.
 
     `kinds` tells which atoms are alike, and the group contains the operations `required`.
+    With `keeps`, an operation and its images of the atoms must pass that test too.
     """
 
-    def __init__(self, geometry: Array, kinds: Indices, required: Array) -> None:
+    def __init__(
+        self, geometry: Array, kinds: Indices, required: Array, keeps: Keeps | None = None
+    ) -> None:
+        self._keeps = keeps
         self.centre = geometry.mean(axis=0)
         self._atoms, self._kinds = geometry - self.centre, kinds
         moments, principal = np.linalg.eigh(self._atoms.T @ self._atoms)
         self.is_atom = len(geometry) == 1
         self.is_linear = not self.is_atom and moments[1] < _TOLERANCE**2 * len(geometry)
         self._principal = list(principal.T)
+        if self.is_atom or self.is_linear:
+            axes = principal.T if self.is_atom else principal.T[2:]
+            if any(self.images(rotation(axis, 1.0)) is None for axis in axes):
+                self.is_atom = self.is_linear = False
         self._directions = self._symmetry_directions()
         self.axes = self._in_mulliken_order(self._best_axes(required))
         self.signs = self._valid_signs(self.axes)
@@ -51,7 +62,8 @@ class Frame:
         distances = np.linalg.norm((self._atoms @ operation.T)[:, None] - self._atoms, axis=2)
         nearest = distances.argmin(axis=1)
         fits = distances.min(axis=1).max() < _TOLERANCE
-        return nearest if fits and (self._kinds[nearest] == self._kinds).all() else None
+        fits = fits and (self._kinds[nearest] == self._kinds).all()
+        return nearest if fits and (not self._keeps or self._keeps(operation, nearest)) else None
 
     def operation(self, signs: Array) -> Array:
         return self.axes.T @ np.diag(signs) @ self.axes

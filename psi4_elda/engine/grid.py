@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,7 +10,7 @@ import numpy as np
 from psi4 import core
 
 from psi4_elda.arrays import Array, Indices
-from psi4_elda.engine import options
+from psi4_elda.engine import options, runtime
 from psi4_elda.engine.collocation import Collocation
 from psi4_elda.engine.irreps import Irreps
 from psi4_elda.engine.scratch import ScratchFile
@@ -23,13 +22,14 @@ _NEGLIGIBLE_WEIGHT = 1e-15
 
 def psi4_points(basis: core.BasisSet, size: tuple[int, int] | None = None) -> tuple[Array, Array]:
     """Points and weights of the user's grid, or of one with `size` radial and spherical points."""
-    counts, names = {}, {}
+    counts, names = {}, {"DFT_GRID_NAME": options.value("DFT_GRID_NAME")}
     if size:
         counts = {"DFT_RADIAL_POINTS": size[0], "DFT_SPHERICAL_POINTS": size[1]}
         names = {"DFT_GRID_NAME": ""}
     core.prepare_options_for_module("SCF")
     try:
-        grid = core.DFTGrid.build(basis.molecule(), basis, counts, names)
+        with runtime.psi4_threads():
+            grid = core.DFTGrid.build(basis.molecule(), basis, counts, names)
     except RuntimeError as error:
         raise InputError(f"Psi4 cannot build the DFT grid: {options.reason(error)}") from None
     table = np.hstack([[b.x().np, b.y().np, b.z().np, b.w().np] for b in grid.blocks()])
@@ -133,7 +133,7 @@ class Grid:
             return share(self._blocks)
         # Fixed shares, so that the sum is the same on every run.
         shares = [self._blocks[start :: self._threads] for start in range(self._threads)]
-        with ThreadPoolExecutor(self._threads) as pool:
+        with runtime.thread_pool(self._threads) as pool:
             values, totals = zip(*pool.map(share, shares), strict=True)
         return sum(values), np.sum(totals, axis=0)
 

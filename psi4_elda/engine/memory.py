@@ -26,6 +26,20 @@ class MemoryPlan:
     basis_values: int  # what does not fit is streamed from scratch
 
 
+def _refusal(least: int, total: int, functions: int, hint: str = "") -> ResourceError:
+    return ResourceError(
+        f"This job ({functions} basis functions) needs at least "
+        f"{math.ceil(least / MEBIBYTE)} MiB, but Psi4's memory is {total // MEBIBYTE} MiB. "
+        f"Raise it with `memory` or psi4.set_memory{hint}."
+    )
+
+
+def check_matrices_fit(total: int, functions: int) -> None:
+    """A first test, for a molecule so large that even its set-up would take minutes."""
+    if (least := 8 * _MATRICES * functions**2) > total:
+        raise _refusal(least, total, functions)
+
+
 def plan_memory(
     total: int,
     scf_type: str,
@@ -48,11 +62,7 @@ def plan_memory(
     least = work + (in_core if scf_type in ("MEM_DF", "CD") else streamed)
     if least > total:
         hint = ", or set scf_type df to stream the integrals" if least > work + streamed else ""
-        raise ResourceError(
-            f"This job ({functions} basis functions) needs at least "
-            f"{math.ceil(least / MEBIBYTE)} MiB, but Psi4's memory is {total // MEBIBYTE} MiB. "
-            f"Raise it with `memory` or psi4.set_memory{hint}."
-        )
+        raise _refusal(least, total, functions, hint)
     spare = total - work
     if scf_type == "DF":
         scf_type = "MEM_DF" if in_core <= spare else "DISK_DF"

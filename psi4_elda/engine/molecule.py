@@ -12,14 +12,21 @@ from psi4.driver import qcdb
 from psi4_elda.arrays import Array
 from psi4_elda.engine import options
 from psi4_elda.errors import InputError, UnsupportedError
+from psi4_elda.limits import MAX_ATOMS
 
 _CLOSEST_APPROACH = 0.1  # bohr; QCElemental's limit too
+# Psi4 puts a molecule's name into the paths of its scratch files.
+NAME = "elda"
 
 
 def to_molecule(source: Any, charge: int | None, multiplicity: int | None) -> core.Molecule:
     """A private copy of a Psi4 or QCElemental molecule, or of a molecule string."""
     if hasattr(source, "EFP"):
         raise UnsupportedError("EFP fragments, an external potential, are not supported by eLDA.")
+    if isinstance(source, core.Molecule) or hasattr(source, "symbols"):
+        count = source.natom() if isinstance(source, core.Molecule) else len(source.symbols)
+        if count > MAX_ATOMS:
+            raise InputError(f"The molecule has {count} atoms. The limit is {MAX_ATOMS} atoms.")
     try:
         if isinstance(source, core.Molecule):
             source.update_geometry()
@@ -51,6 +58,7 @@ def to_molecule(source: Any, charge: int | None, multiplicity: int | None) -> co
         raise InputError(f"The molecule is not valid: {cause}") from None
     _check_atoms(molecule)
     molecule = _with_charge_and_multiplicity(molecule, charge, multiplicity)
+    molecule.set_name(NAME)
     electron_counts(molecule)  # Psi4 would refuse these later, as a fault of the basis
     return molecule
 
@@ -58,7 +66,7 @@ def to_molecule(source: Any, charge: int | None, multiplicity: int | None) -> co
 def _schema(molecule: Any) -> dict[str, Any]:
     """The fields that every Psi4 reads, from either QCSchema version."""
     keys = (
-        "symbols geometry name real masses atom_labels molecular_charge molecular_multiplicity "
+        "symbols geometry real masses atom_labels molecular_charge molecular_multiplicity "
         "fix_com fix_orientation fix_symmetry"
     )
     fields = {key: getattr(molecule, key) for key in keys.split()}
@@ -123,40 +131,18 @@ def electron_counts(molecule: core.Molecule) -> tuple[int, int]:
     return (electrons - multiplicity + 1) // 2, multiplicity - 1
 
 
-def orbital_basis(molecule: core.Molecule) -> core.BasisSet:
-    name = core.get_global_option("BASIS")
-    if not name or name.lower() == "(auto)":
-        raise InputError("No basis set was given. Pass basis='cc-pvdz', or `set basis cc-pvdz`.")
-    return _build_basis(name, molecule, "ORBITAL", name)
+def displaced(molecule: core.Molecule, geometry: Array, allowed: int = -1) -> core.Molecule:
+    """A copy at another geometry in the same frame, with whatever symmetry is left.
 
-
-def fitting_basis(basis: core.BasisSet) -> core.BasisSet:
-    name, orbital_name = options.value("DF_BASIS_SCF"), core.get_global_option("BASIS")
-    return _build_basis(
-        name or f"{orbital_name} (JKFIT)",
-        basis.molecule(),
-        *("DF_BASIS_SCF", name, "JKFIT", orbital_name, basis.has_puream()),
-    )
-
-
-def _build_basis(name: str, molecule: core.Molecule, *arguments: Any) -> core.BasisSet:
-    try:
-        return core.BasisSet.build(molecule, *arguments, quiet=True)
-    except Exception as error:
-        cause = options.reason(error).split("Basis Sets:")[0]
-        raise InputError(
-            f"Psi4 cannot build basis set {name!r} for this molecule: {cause}"
-        ) from None
-
-
-def displaced(molecule: core.Molecule, geometry: Array) -> core.Molecule:
-    """A copy at another geometry in the same frame, with whatever symmetry is left."""
+    `allowed` masks the operations, as PointGroup.bits() does.
+    """
     moved = molecule.clone()
+    moved.set_name(NAME)
     moved.reinterpret_coordentry(False)
     moved.fix_orientation(True)
     moved.fix_com(True)
     moved.set_geometry(core.Matrix.from_array(geometry))
-    left = molecule.point_group().bits() & moved.find_highest_point_group().bits()
+    left = molecule.point_group().bits() & moved.find_highest_point_group().bits() & allowed
     moved.reset_point_group(qcdb.PointGroup.bits_to_full_name(left))
     moved.update_geometry()
     return moved

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -37,6 +37,9 @@ _GRID = (
     "DFT_RADIAL_POINTS DFT_SPHERICAL_POINTS DFT_RADIAL_SCHEME DFT_NUCLEAR_SCHEME "
     "DFT_PRUNING_SCHEME DFT_GRID_NAME DFT_BS_RADIUS_ALPHA DFT_PRUNING_ALPHA"
 )
+_GRID_NAMES = ("SG0", "SG1")
+# Values of DFT_GRID_NAME for one run. They stay on our side, since Psi4 could not forget them.
+_grid_names: list[str] = []
 
 
 def exists(key: str) -> bool:
@@ -45,6 +48,8 @@ def exists(key: str) -> bool:
 
 def value(key: str, module: str = "SCF") -> Any:
     """The option as Psi4's module would see it."""
+    if key == "DFT_GRID_NAME" and _grid_names:
+        return _grid_names[-1]
     if core.option_exists_in_module(module, key):
         return core.get_option(module, key)
     return core.get_global_option(key)
@@ -58,24 +63,52 @@ def changed(key: str) -> bool:
     return bool(core.has_global_option_changed(key))
 
 
-def _override(key: str, setting: Any) -> Any:
-    """Set one option so that the SCF module sees it; returns what restores it."""
+def _override(name: str, setting: Any) -> Callable[[], None]:
+    """Set one option so that its module sees it, by default the SCF. Returns what undoes that."""
+    module, _, key = name.upper().rpartition("__")
     if not exists(key):
         raise InputError(
             unknown_choice("Psi4 option", key, core.get_global_option_list()).split(" Valid")[0]
             + " Valid choices are Psi4's own, such as scf_type, maxiter and dft_radial_points."
         )
-    local = core.option_exists_in_module("SCF", key) and core.has_local_option_changed("SCF", key)
-    saved = p4util.OptionsState(["SCF", key] if local else [key])
+    if module not in ("", "SCF") and not core.option_exists_in_module(module, key):
+        raise InputError(f"Psi4's module {module} has no option {key}.")
+    if key == "DFT_GRID_NAME":
+        return _hold_grid_name(setting)
+    if isinstance(core.get_global_option(key), str) and not _can_be_restored(key):
+        raise InputError(f"Psi4 option {key} has no effect on eLDA, and could not be set back.")
+    # A module's own value hides the global one, so it is replaced too.
+    local = [
+        owner
+        for owner in dict.fromkeys([module or "SCF", "FINDIF"])
+        if core.option_exists_in_module(owner, key) and core.has_local_option_changed(owner, key)
+    ]
+    saved = p4util.OptionsState([key], *([owner, key] for owner in local))
     try:
         # Only the global setter checks the value against the option's choices.
         core.set_global_option(key, setting)
-        if local:
-            core.set_local_option("SCF", key, setting)
+        for owner in local:
+            core.set_local_option(owner, key, setting)
     except (RuntimeError, TypeError, ValueError) as error:
         saved.restore()
         raise InputError(f"Psi4 option {key} cannot be {setting!r}: {reason(error)}") from None
-    return saved
+    return saved.restore
+
+
+def _can_be_restored(key: str) -> bool:
+    """Psi4 will not set an option back to a default that is none of its choices."""
+    try:
+        p4util.OptionsState([key]).restore()
+    except RuntimeError:
+        return False
+    return True
+
+
+def _hold_grid_name(setting: Any) -> Callable[[], None]:
+    if str(setting).upper() not in ("", *_GRID_NAMES):
+        raise InputError(unknown_choice("DFT_GRID_NAME", setting, _GRID_NAMES))
+    _grid_names.append(str(setting).upper())
+    return lambda: _grid_names.__delitem__(-1)
 
 
 @contextmanager
@@ -84,12 +117,12 @@ def overridden(settings: Mapping[str, Any]) -> Iterator[None]:
     saved = []
     try:
         for key, setting in settings.items():
-            saved.append(_override(str(key).upper().removeprefix("SCF__"), setting))
+            saved.append(_override(str(key), setting))
         core.prepare_options_for_module("SCF")
         yield
     finally:
-        for state in reversed(saved):
-            state.restore()
+        for restore in reversed(saved):
+            restore()
 
 
 def reason(error: Exception) -> str:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 
 import numpy as np
@@ -40,10 +41,34 @@ def _thread_pools() -> ThreadpoolController:
 
 
 @contextmanager
-def blas_threads(count: int) -> Iterator[None]:
-    """Limit every loaded BLAS, whose pools would otherwise fight Psi4's threads and ours."""
-    with _thread_pools().limit(limits=count, user_api="blas"):
+def threads_limited(count: int, kind: str | None = None) -> Iterator[None]:
+    """Limit every loaded BLAS and OpenMP, whose pools would otherwise fight our threads.
+
+    Under MKL or an OpenMP OpenBLAS the two are one setting, and hold for this thread alone. So we
+    always limit both, and lift OpenMP's limit around Psi4's own work.
+    """
+    with _thread_pools().limit(limits=count, user_api=kind):
         yield
+
+
+def psi4_threads() -> AbstractContextManager[None]:
+    return threads_limited(core.get_num_threads(), "openmp")
+
+
+def thread_pool(count: int) -> ThreadPoolExecutor:
+    """Threads that each call a serial BLAS. For use inside `threads_limited(1)`."""
+    return ThreadPoolExecutor(count, initializer=lambda: _thread_pools().limit(limits=1))
+
+
+@contextmanager
+def own_scratch_names() -> Iterator[None]:
+    """Psi4's namespace is the active molecule's name, and its files may be of another size."""
+    before = core.IO.get_default_namespace()
+    core.IO.set_default_namespace("psi4_elda")
+    try:
+        yield
+    finally:
+        core.IO.set_default_namespace(before)
 
 
 def progress_bar(unit: str) -> tqdm:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 import threading
 from collections.abc import Callable
@@ -22,11 +23,11 @@ class ScratchFile:
         self._lock = threading.Lock()
 
     def store(self, array: Array) -> Callable[[], Array]:
-        """Returns what reads the array back. Store everything before the first read."""
+        """Returns what reads the array back."""
         folder = core.IOManager.shared_object().get_default_path()
         try:
             file = self._file = self._file or tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-            offset, shape, size = file.tell(), array.shape, array.nbytes
+            offset, shape, size = file.seek(0, os.SEEK_END), array.shape, array.nbytes
             file.write(array.tobytes())
             file.flush()
         except OSError as error:

@@ -14,6 +14,7 @@ from psi4_elda.engine.frame import AXIAL_ANGLE, Frame, rotation
 from psi4_elda.engine.irreps import Irreps
 
 _SAMPLES = 64  # more than the 36 Cartesian functions of a k shell
+_BROKEN = 1e-3  # the squared change of a density matrix
 
 
 class Symmetry:
@@ -38,8 +39,21 @@ class Symmetry:
             (float(charge), *(shell[1:] for shell in shells))
             for charge, shells in zip(charges, self._shells, strict=True)
         ]
-        kinds = np.array([self.atom_signatures.index(s) for s in self.atom_signatures])
-        self.frame = Frame(geometry, kinds, irreps.operations)
+        self._kinds = np.array([self.atom_signatures.index(s) for s in self.atom_signatures])
+        self._required = irreps.operations
+        self.frame = Frame(geometry, self._kinds, self._required)
+        self.is_broken = False
+
+    def restrict_to(self, density: Array, overlap: Array) -> None:
+        """Keep only the operations that leave a symmetry-broken density matrix as it is."""
+        own = density @ overlap
+
+        def keeps(operation: Array, images: Indices) -> bool:
+            matrix = self._matrix(operation, images)
+            change = matrix @ density @ matrix.T @ overlap - own
+            return bool(np.vdot(change, change.T) < _BROKEN)
+
+        self.frame, self.is_broken = Frame(self._geometry, self._kinds, self._required, keeps), True
 
     def _shell_matrix(self, operation: Array, atom: int, shell: tuple[int, int, float]) -> Array:
         """Fitted to the shell's values, so that no ordering of the harmonics is assumed."""

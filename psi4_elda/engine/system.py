@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from psi4 import core
 
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.engine import molecule as molecules
 from psi4_elda.engine import runtime
+from psi4_elda.engine.basis import count_functions, fitting_basis, orbital_basis
 from psi4_elda.engine.collocation import Collocation
 from psi4_elda.engine.coulomb import Coulomb, build_jk, in_core_bytes
 from psi4_elda.engine.grid import Grid, psi4_points
 from psi4_elda.engine.irreps import Irreps
-from psi4_elda.engine.memory import MemoryPlan, plan_memory
+from psi4_elda.engine.memory import MemoryPlan, check_matrices_fit, plan_memory
 from psi4_elda.engine.options import ScfOptions
 from psi4_elda.engine.scratch import ScratchFile
 from psi4_elda.engine.symmetry import Symmetry
@@ -26,6 +28,7 @@ from psi4_elda.errors import InputError
 _COARSE_GRID = (30, 86)
 # A basis function whose norm over a block is below this times DFT_BASIS_TOLERANCE is left out.
 _SCREENING = 1e3
+_MANY_ATOMS = 50
 
 
 class System:
@@ -33,7 +36,13 @@ class System:
 
     def __init__(self, molecule: core.Molecule, options: ScfOptions) -> None:
         self.options = options
-        self.basis = molecules.orbital_basis(molecule)
+        # A basis block may assign by label, which one atom of each element would not show.
+        if (
+            molecule.natom() > _MANY_ATOMS
+            and "ANONYMOUS" not in core.get_global_option("BASIS").upper()
+        ):
+            check_matrices_fit(core.get_memory(), count_functions(molecule))
+        self.basis = orbital_basis(molecule)
         self.molecule = self.basis.molecule()
         self.basis_name: str = core.get_global_option("BASIS").lower()
         self.size: int = self.basis.nbf()
@@ -62,6 +71,8 @@ class System:
         """Canonical orthogonalisation by irrep, which drops linear dependence as Psi4 does."""
         vectors, irreps = [], []
         for irrep, block in enumerate(self.irreps.blocks):
+            if not runtime.IS_1_3:
+                block = block / np.sqrt(diagonal_elements(self.overlap, block))
             values, rotation = np.linalg.eigh(block.T @ self.overlap @ block)
             kept = values > self.options.overlap_tolerance
             vectors.append(block @ rotation[:, kept] / np.sqrt(values[kept]))
@@ -93,16 +104,37 @@ class System:
     def symmetry(self) -> Symmetry:
         return Symmetry(self.basis, self.geometry, self.charges, self.irreps, self.collocation)
 
+    @cached_property
+    def fitting_basis(self) -> core.BasisSet:
+        return fitting_basis(self.basis)
+
+    def in_subgroup(self, allowed: int) -> System:
+        """The same atoms and basis functions, with only some of the point group's operations."""
+        return System(molecules.displaced(self.molecule, self.geometry, allowed), self.options)
+
 
 class Engine:
     """The costly part: two-electron integrals and basis values on the grids."""
 
     def __init__(
-        self, system: System, coulomb: Coulomb, plan: MemoryPlan, scratch: ScratchFile
+        self,
+        system: System,
+        coulomb: Coulomb,
+        plan: MemoryPlan,
+        scratch: ScratchFile,
+        rough: bool = False,
     ) -> None:
         self.system, self.coulomb, self._scratch = system, coulomb, scratch
+        self._plan = plan
         self.coarse_grid = self._grid(_COARSE_GRID, plan.basis_values)
-        self.grid = self._grid(None, plan.basis_values - self.coarse_grid.stored_bytes)
+        left = plan.basis_values - self.coarse_grid.stored_bytes
+        self.grid = self.coarse_grid if rough else self._grid(None, left)
+
+    def without_symmetry(self) -> Engine:
+        """On the same integrals, and the coarse grid alone."""
+        left = self._plan.basis_values - self.coarse_grid.stored_bytes - self.grid.stored_bytes
+        plan = replace(self._plan, basis_values=left)
+        return Engine(self.system.in_subgroup(0), self.coulomb, plan, self._scratch, rough=True)
 
     def _grid(self, size: tuple[int, int] | None, memory: int) -> Grid:
         system = self.system
@@ -121,7 +153,7 @@ class Engine:
 def start_engine(system: System) -> Iterator[Engine]:
     """Build the integrals, and release them and their scratch files afterwards."""
     scf_type = system.options.scf_type
-    auxiliary = molecules.fitting_basis(system.basis) if scf_type.endswith("DF") else None
+    auxiliary = system.fitting_basis if scf_type.endswith("DF") else None
     grid = dict(system.options.grid)
     plan = plan_memory(
         core.get_memory(),
@@ -133,7 +165,8 @@ def start_engine(system: System) -> Iterator[Engine]:
         threads=system.threads,
     )
     jk = build_jk(system.basis, auxiliary, plan.algorithm)
-    with runtime.blas_threads(system.threads):
-        coulomb = Coulomb(jk, plan.algorithm, plan.integrals, system.irreps)
-    with closing(coulomb), closing(ScratchFile()) as scratch, runtime.blas_threads(1):
-        yield Engine(system, coulomb, plan, scratch)
+    with runtime.own_scratch_names():
+        with runtime.threads_limited(system.threads):
+            coulomb = Coulomb(jk, plan.algorithm, plan.integrals, system.irreps)
+        with closing(coulomb), closing(ScratchFile()) as scratch, runtime.threads_limited(1):
+            yield Engine(system, coulomb, plan, scratch)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from contextlib import suppress
 
 import numpy as np
-import psi4
 from psi4 import core
 
 from psi4_elda.arrays import Array, Indices
 from psi4_elda.engine import options, runtime
 from psi4_elda.engine.system import System
+from psi4_elda.errors import InputError
 from psi4_elda.units import ATOMIC_DIPOLE_IN_DEBYE
+
+_ONE_ELECTRON_FILE = 35
 
 
 def build_wavefunction(
@@ -27,7 +29,7 @@ def build_wavefunction(
     restricted = set(filled[0]) == set(filled[1])
     # Psi4's orthogonaliser sizes the orbital matrices, so it must keep as many as ours.
     settings = {"S_ORTHOGONALIZATION": "CANONICAL", "PRINT": 0}
-    with options.overridden(settings):
+    with options.overridden(settings), runtime.own_scratch_names():
         base = core.Wavefunction(system.molecule, system.basis)
         wavefunction = (core.RHF if restricted else core.UHF)(base, core.SuperFunctional.blank())
         wavefunction.set_print(0)
@@ -35,6 +37,13 @@ def build_wavefunction(
             core.MintsHelper(system.basis).one_electron_integrals()
         wavefunction.form_H()
         wavefunction.form_Shalf()
+        if runtime.IS_1_3:
+            # Left behind, the file would be too small for the next job's integrals.
+            io = core.IO.shared_object()
+            io.open(_ONE_ELECTRON_FILE, 1)
+            io.close(_ONE_ELECTRON_FILE, 0)
+    with suppress(InputError):  # only cubeprop's ESP needs it, and exact integrals need none
+        wavefunction.set_basisset("DF_BASIS_SCF", system.fitting_basis)
     wavefunction.set_name("eLDA")
     blocks = system.irreps.blocks
     targets = [
@@ -48,10 +57,9 @@ def build_wavefunction(
     ):
         order = np.lexsort((energies, ~np.isin(np.arange(len(energies)), own)))
         for irrep, block in enumerate(blocks):
-            # Newer Psi4 rescales the overlap first, so it may keep one orbital more or fewer.
-            if len(members := order[irreps[order] == irrep][: wavefunction.nmopi()[irrep]]):
-                vectors.nph[irrep][:, : len(members)] = block.T @ coefficients[:, members]
-                values.nph[irrep][: len(members)] = energies[members]
+            if len(members := order[irreps[order] == irrep]):
+                vectors.nph[irrep][:] = block.T @ coefficients[:, members]
+                values.nph[irrep][:] = energies[members]
                 density.nph[irrep][:] = block.T @ matrix @ block
                 operator.nph[irrep][:] = block.T @ fock @ block
     alpha, beta = (np.bincount(irreps[list(own)], minlength=len(blocks)) for own in filled)
@@ -73,12 +81,13 @@ def _set_occupations(
     wavefunction.force_doccpi(double)
 
 
-def write_molden(wavefunction: core.Wavefunction, path: Path) -> None:
-    """Psi4 appends, so `path` must be new."""
-    if hasattr(wavefunction, "write_molden"):
-        wavefunction.write_molden(str(path), True, False)
-    else:
-        psi4.molden(wavefunction, str(path), dovirtual=True)
+def one_electron_properties(wavefunction: core.Wavefunction, names: Sequence[str]) -> None:
+    """Psi4's oeprop, under the title ELDA."""
+    properties = core.OEProp(wavefunction)
+    properties.set_title("ELDA")
+    for name in names:
+        properties.add(name.upper())
+    properties.compute()
 
 
 def set_variables(wavefunction: core.Wavefunction, variables: Mapping[str, float | Array]) -> None:

@@ -11,13 +11,11 @@ from psi4_elda.arrays import Array
 from psi4_elda.results.records import Result, State, Vector
 
 
-def in_frame_of(
-    geometry: Array, result: Result, gradient: Array | None
-) -> tuple[Result, Array | None]:
-    """The result and gradient with their vectors moved so that the atoms lie at `geometry`."""
+def in_frame_of(geometry: Array, result: Result) -> tuple[Result, Array]:
+    """The result with its atoms at `geometry`, and the matrix that turns a row vector there."""
     own = np.array(result.molecule.geometry)
     if np.allclose(own, geometry, rtol=0, atol=1e-9):
-        return result, gradient
+        return result, np.eye(3)
     # Where the atoms leave this open, the choices differ by a symmetry of the molecule.
     turn = orthogonal_procrustes(own - own.mean(axis=0), geometry - geometry.mean(axis=0))[0]
     shift = geometry.mean(axis=0) - own.mean(axis=0) @ turn
@@ -42,4 +40,4 @@ def in_frame_of(
         and replace(ensemble, dipole=moved(ensemble.dipole, result.molecule.charge)),
         molecule=replace(result.molecule, geometry=tuple(map(tuple, geometry.tolist()))),
     )
-    return turned, None if gradient is None else gradient @ turn
+    return turned, turn

@@ -21,7 +21,7 @@ JOB_FILE, ANSWER_FILE, OUTPUT_FILE = "job.pickle", "answer.pickle", "psi4.out"
 class Job:
     molecule: Any  # QCElemental's
     keywords: dict[str, Any]  # the plugin's
-    needs_gradient: bool
+    derivative: int  # 0 for an energy, 1 for a gradient, 2 for a Hessian
     threads: int
     memory: int  # bytes
     keeps_scratch: bool
@@ -33,6 +33,7 @@ class Answer:
 
     result: Result | None = None
     gradient: Array | None = None
+    hessian: Array | None = None
     error_kind: str | None = None  # "input", "convergence", "resource", "random" or "unknown"
     error: str = ""
 

@@ -18,7 +18,7 @@ from psi4_elda.results.variables import variables
 
 PROGRAM = "psi4_elda"
 NO_PSI4 = "Psi4 cannot be imported. Install it with `conda install -c conda-forge psi4`."
-_DRIVERS = ("energy", "gradient", "properties")
+_DRIVERS = {"energy": 0, "gradient": 1, "hessian": 2, "properties": 0}
 _ERRORS = {
     "input": exceptions.InputError,
     "convergence": exceptions.ConvergenceError,
@@ -41,7 +41,7 @@ def _job(molecule: Any, specification: Any, config: Any) -> Job:
     return Job(
         molecule=molecule,
         keywords=plugin_keywords(model.basis, specification.keywords),
-        needs_gradient=driver == "gradient",
+        derivative=_DRIVERS[driver],
         threads=config.ncores,
         memory=int(config.memory * 2**30),
         keeps_scratch=config.scratch_messy,
@@ -69,6 +69,9 @@ def _result_fields(job: Job, answer: Answer, driver: str) -> dict[str, Any]:
     if answer.gradient is not None:
         returned = properties["return_gradient"] = answer.gradient.tolist()
         named["CURRENT GRADIENT"] = named["ELDA TOTAL GRADIENT"] = returned
+    if answer.hessian is not None:
+        returned = properties["return_hessian"] = answer.hessian.tolist()
+        named["CURRENT HESSIAN"] = named["ELDA TOTAL HESSIAN"] = returned
     if driver == "properties":
         returned = {
             "dipole": named["CURRENT DIPOLE"],
@@ -88,6 +91,19 @@ def _result_fields(job: Job, answer: Answer, driver: str) -> dict[str, Any]:
             "memory": round(job.memory / 2**30, 3),
         },
     }
+
+
+def _as_computed(molecule: Any, result: Any) -> Any:
+    """The task's molecule, with the charge and multiplicity that keywords may have replaced."""
+    own = {
+        "molecular_charge": result.molecule.charge,
+        "molecular_multiplicity": result.molecule.multiplicity,
+    }
+    if all(getattr(molecule, key) == value for key, value in own.items()):
+        return molecule
+    stale = ("fragment", "validated", "identifiers", "id")
+    kept = {key: value for key, value in molecule.dict().items() if not key.startswith(stale)}
+    return type(molecule)(**kept | own)
 
 
 class EldaHarness(ProgramHarness):
@@ -124,8 +140,9 @@ class EldaHarness(ProgramHarness):
             failure.extras = {"stdout": printed, PROGRAM: answer.result and answer.result.to_dict()}
             raise failure
         fields = _result_fields(job, answer, specification.driver.value) | {"stdout": printed}
+        fields["molecule"] = _as_computed(task.molecule, answer.result)
         if specification is not task:
             models = import_module("qcelemental.models.v2")
-            return models.AtomicResult(input_data=task, molecule=task.molecule, **fields)
+            return models.AtomicResult(input_data=task, **fields)
         fields["extras"] = task.extras | fields["extras"]
         return import_module("qcelemental.models").AtomicResult(**task.dict() | fields)

@@ -49,19 +49,25 @@ def _molecule(source: Any) -> core.Molecule:
 def _solve(job: Job) -> Answer:
     _check_spelling(list(job.keywords["options"]))
     request, has_state = read_keywords(job.keywords)
-    molecule, gradient = _molecule(job.molecule), None
-    if job.needs_gradient:
-        result, wavefunction = differentiate(molecule, request, has_state, with_hessian=False)
-        gradient = np.array(wavefunction.gradient().np)
+    molecule = _molecule(job.molecule)
+    if job.derivative:
+        result, solved = differentiate(
+            molecule, request, has_state, with_hessian=job.derivative > 1
+        )
     else:
         with execute(molecule, request) as (result, _):
             pass
-    result, gradient = in_frame_of(np.reshape(job.molecule.geometry, (-1, 3)), result, gradient)
+    result, turn = in_frame_of(np.reshape(job.molecule.geometry, (-1, 3)), result)
     try:
         result.check()
     except errors.ConvergenceError as error:
         return Answer(result, error_kind="convergence", error=str(error))
-    return Answer(result, gradient)
+    every_atom = np.kron(np.eye(molecule.natom()), turn)
+    return Answer(
+        result,
+        gradient=solved.gradient().np @ turn if job.derivative else None,
+        hessian=every_atom.T @ solved.hessian().np @ every_atom if job.derivative > 1 else None,
+    )
 
 
 def _failure(error: Exception) -> Answer:

@@ -12,6 +12,7 @@ def register() -> None:
 
     procedures = {
         "energy": energy.run_energy,
+        "properties": energy.run_properties,
         "gradient": derivatives.run_gradient,
         "hessian": derivatives.run_hessian,
     }

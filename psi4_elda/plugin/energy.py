@@ -1,13 +1,15 @@
-"""energy("elda")"""
+"""energy("elda") and properties("elda")"""
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 
 from psi4_elda.api import execute
-from psi4_elda.engine.wavefunction import set_variables
+from psi4_elda.engine.wavefunction import one_electron_properties, set_variables
+from psi4_elda.errors import InputError, unknown_choice
 from psi4_elda.plugin.keywords import read_keywords
 from psi4_elda.results.orbital_files import wavefunction
 from psi4_elda.results.records import Result
@@ -15,6 +17,13 @@ from psi4_elda.results.variables import variables
 from psi4_elda.states.configuration import Members
 from psi4_elda.workflow.calculation import Calculation
 from psi4_elda.workflow.solution import Solution, required
+
+# Psi4's oeprop gives these, but for the last, which every run has.
+_PROPERTIES = (
+    *("dipole", "quadrupole", "mulliken_charges", "lowdin_charges", "mayer_indices"),
+    *("wiberg_lowdin_indices", "no_occupations", "esp_at_nuclei", "grid_esp", "grid_field"),
+    "oscillator_strength",
+)
 
 
 def target(calculation: Calculation, has_state: bool) -> tuple[Members, Solution]:
@@ -44,3 +53,13 @@ def run_energy(name: str, molecule: Any, **keywords: Any) -> Any:
     request, has_state = read_keywords(keywords)
     with execute(molecule, request) as (result, calculation):
         return publish(result, calculation, has_state)
+
+
+def run_properties(name: str, molecule: Any, properties: list[str], **keywords: Any) -> Any:
+    for wanted in properties:
+        if not re.fullmatch(rf"{'|'.join(_PROPERTIES)}|multipoles?\(\d\)", wanted.lower()):
+            raise InputError(unknown_choice("property", wanted, [*_PROPERTIES, "multipole(n)"]))
+    built = run_energy(name, molecule, **keywords)
+    if names := [wanted for wanted in properties if wanted.lower() != "oscillator_strength"]:
+        one_electron_properties(built, names)
+    return built

@@ -16,7 +16,7 @@ _OPTIONS = (
 # What Psi4's driver passes along for its own use.
 _DRIVER_KEYWORDS = {
     *("opt_iter", "ptype", "dertype", "ref_gradient", "project_trans", "project_rot"),
-    *("hessian_with", "optimizer_keywords", "return_history", "engine", "quiet"),
+    *("hessian_with", "optimizer_keywords", "return_history", "engine", "quiet", "return_plan"),
     *("findif_verbose", "findif_stencil_size", "findif_step_size", "findif_irrep"),
 }
 _REFUSED = {

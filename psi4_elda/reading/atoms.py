@@ -10,12 +10,12 @@ from qcelemental import periodictable
 from qcelemental.exceptions import NotAnElementError
 from scipy.spatial import KDTree
 
+from psi4_elda.limits import MAX_ATOMS
 from psi4_elda.reading.text import Line
 
-MAX_ATOMS = 500
 _FARTHEST = 1e5
 _CLOSEST = 0.1  # in the file's unit; far below any bond in either
-_EXPONENT = r"(?:[eEdD][+-]?\d+)?"
+_EXPONENT = r"(?:(?:[eEdD]|\*\^)[+-]?\d+)?"  # *^ is Mathematica's, in QM9
 _NUMBER = re.compile(rf"[+-]?(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}", re.ASCII)
 _DECIMAL_COMMA = re.compile(rf"[+-]?\d+,\d+{_EXPONENT}")
 _COMMA_MESSAGE = "A comma may be a decimal mark here. Write decimal points."
@@ -55,7 +55,7 @@ def element(word: str) -> str | None:
 
 
 def _value(word: str) -> float:
-    return float(word.lower().replace("d", "e"))
+    return float(word.lower().replace("d", "e").replace("*^", "e"))
 
 
 def check_decimal_marks(line: Line) -> None:

@@ -3,52 +3,47 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Collection, Sequence
 
 from qcelemental import periodictable
 
-from psi4_elda.errors import InputError
+from psi4_elda.errors import EldaWarning, InputError
 from psi4_elda.reading import atoms
+from psi4_elda.reading.comment import charge_and_multiplicity
 from psi4_elda.reading.text import Line, TextFile
 
 COUNT = re.compile(r"(\d{1,9})(?: (bohr|au|ang|angstrom))?[ ,;]*", re.IGNORECASE | re.ASCII)
-_SETTING = r"(?<![\w-])(?:{}) ?[:=] ?\"?([+-]?\d[\w.+-]{{0,9}})"
 
 
 def _split(lines: Sequence[Line]) -> tuple[re.Match[str] | None, Line | None, Sequence[Line]]:
     count = COUNT.fullmatch(lines[0].text)
     body = lines[1:] if count else lines
-    if not body or atoms.looks_like_atom(body[0]):
+    if not body:
         return count, None, body
     first, *rest = atoms.fields(body[0]) or [""]
+    is_atom = atoms.looks_like_atom(body[0])
+    if count:
+        # Line 2 is the comment, unless it is blank or the count needs it as an atom.
+        is_needed = is_atom and atoms.element(first) and len(body) != int(count[1]) + 1
+        if is_needed or (is_atom and body[0].number > lines[0].number + 1):
+            return count, None, body
+        if is_atom and atoms.element(first) and first.isalpha() and len(rest) == 3:
+            raise lines[0].error(f"The count is {count[1]}, but {len(body)} atoms follow.")
+        return count, body[0], body[1:]
+    if is_atom:
+        return None, None, body
     # With no count to check against, a damaged first atom must not pass for a title.
     begins_like_atom = re.match(r"[+-]?\.?\d", rest[0]) if rest else first.isalpha()
-    if not count and atoms.element(first) and begins_like_atom:
+    if atoms.element(first) and begins_like_atom:
         raise body[0].error("This may be a title or an atom. Start with the number of atoms.")
-    return count, body[0], body[1:]
+    return None, body[0], body[1:]
 
 
-def _setting(comment: Line, names: str) -> int | None:
-    if not (match := re.search(_SETTING.format(names), comment.text, re.IGNORECASE)):
-        return None
-    if not (whole := re.fullmatch(r"([+-]?\d+)(\.0*)?", match[1])):
-        raise comment.error(f"Write the charge and multiplicity as whole numbers, not {match[1]}.")
-    return int(whole[1])
-
-
-def _charge_and_multiplicity(comment: Line, protons: int) -> list[str]:
-    """From "0 3", as Psi4 writes it, or from "charge=1" and "multiplicity=2"."""
-    if pair := re.fullmatch(r"([+-]?\d{1,2}) (\d{1,2})", comment.text):
-        charge, multiplicity = int(pair[1]), int(pair[2])
-    else:
-        given = _setting(comment, "charge"), _setting(comment, "multiplicity|mult")
-        if given == (None, None):
-            return []
-        charge = given[0] or 0
-        multiplicity = 1 + (protons - charge) % 2 if given[1] is None else given[1]
-    if multiplicity not in range(1 + (protons - charge) % 2, protons - charge + 2, 2):
-        raise comment.error(f"Charge {charge} with multiplicity {multiplicity} is impossible here.")
-    return [f"{charge} {multiplicity}"]
+def _without_qm9_footer(comment: Line | None, body: Sequence[Line], count: int) -> Sequence[Line]:
+    """QM9 ends with frequencies, SMILES and InChI."""
+    is_qm9 = comment and comment.text.startswith("gdb ") and body[-1:] and "InChI=" in body[-1].text
+    return body[:count] if is_qm9 else body
 
 
 def _check_comment(comment: Line, unit: str | None) -> None:
@@ -59,13 +54,17 @@ def _check_comment(comment: Line, unit: str | None) -> None:
         )
     if re.search(r"Properties=(?!\"?(species:S|Z:I):1:pos:R:3)", comment.text):
         raise comment.error("The columns must start with the element and the position.")
+    if re.search(r"(?<!\w)(lattice|cell) ?=", comment.text, re.IGNORECASE):
+        message = f"{comment.file} has a periodic cell. It is not used: the atoms are one molecule."
+        warnings.warn(message, EldaWarning, stacklevel=2)
 
 
-def read_xyz(file: TextFile) -> str:
+def read_xyz(file: TextFile, replaced: Collection[str] = ()) -> str:
     lines = file.lines()
     count, comment, body = _split(lines)
     if count and int(count[1]) > atoms.MAX_ATOMS:
         raise lines[0].error(f"The limit is {atoms.MAX_ATOMS} atoms.")
+    body = _without_qm9_footer(comment, body, int(count[1])) if count else body
     if again := next((line for line in body if COUNT.fullmatch(line.text)), None):
         raise again.error("A second frame seems to start here. Keep one geometry in each file.")
     atoms.check_size(body)
@@ -79,6 +78,7 @@ def read_xyz(file: TextFile) -> str:
     if comment:
         _check_comment(comment, unit)
         protons = sum(periodictable.to_Z(atom.name) for atom in found)
-        header = _charge_and_multiplicity(comment, protons)
+        if pair := charge_and_multiplicity(comment, protons, replaced):
+            header = ["{} {}".format(*pair)]
     footer = ["units bohr"] if unit and unit.lower() in ("bohr", "au") else []
     return "\n".join([*header, *map(str, found), *footer])

@@ -6,6 +6,11 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import permutations
 
+import numpy as np
+from qcelemental import constants, covalentradii
+from scipy.spatial.distance import pdist, squareform
+
+from psi4_elda.arrays import Array, Indices
 from psi4_elda.results.records import EnsembleMember, State, Tdlda
 from psi4_elda.units import HARTREE_IN_EV
 from psi4_elda.workflow.ground import NO_GAP
@@ -13,6 +18,9 @@ from psi4_elda.workflow.ground import NO_GAP
 # By kind of state, from the errors in docs/accuracy.md.
 LARGE_K_TERMS = {"single": 2.0 / HARTREE_IN_EV, "double": 1.0 / HARTREE_IN_EV}
 MIXED_WEIGHT = 0.6
+LEAST_ESCAPE = 0.1 / HARTREE_IN_EV
+# Of the sum of covalent radii. Ångström read as bohr gives 0.53 at most; Cr2 has 0.60.
+SHORT_BOND = 0.57
 LARGE_OVERLAP = 0.3
 # Partners further apart than this have relaxed differently, rather than met grid noise.
 PARTNER_SPLITTING = 0.005 / HARTREE_IN_EV
@@ -73,3 +81,40 @@ def ensemble_warnings(members: Sequence[EnsembleMember]) -> Iterator[str]:
                 "The ensemble's variational principle does not hold."
             )
             return
+
+
+def geometry_warnings(numbers: Indices, charges: Array, geometry: Array) -> Iterator[str]:
+    atoms = np.flatnonzero(charges)
+    radii = np.array([covalentradii.get(int(numbers[k]), missing=3.0) for k in atoms])
+    distances = squareform(pdist(geometry[atoms])) if len(atoms) > 1 else np.zeros((1, 1))
+    for first, second in np.argwhere(np.triu(distances < SHORT_BOND * (radii[:, None] + radii), 1)):
+        yield (
+            f"Atoms {atoms[first] + 1} and {atoms[second] + 1} are only "
+            f"{distances[first, second] * constants.bohr2angstroms:.2f} Å apart, far less than any "
+            "bond. Check the unit of the coordinates."
+        )
+        return
+
+
+def lower_symmetry_warnings(drop: float, group: str) -> Iterator[str]:
+    if drop:
+        yield (
+            f"This ground state is a minimum only within {group}. One of lower symmetry lies at "
+            f"least {drop * HARTREE_IN_EV:.2f} eV below it: add `symmetry c1` to the molecule."
+        )
+
+
+def escape_warnings(own: float, on_triplet: float) -> Iterator[str]:
+    if own < on_triplet / 2 and on_triplet - own > LEAST_ESCAPE:
+        yield (
+            f"The singlet has shed most of its K term: {own * HARTREE_IN_EV:.2f} eV is left of the "
+            f"{on_triplet * HARTREE_IN_EV:.2f} eV on its triplet's orbitals. Its orbitals have "
+            "changed character to escape it, so this may not be the state that you mean."
+        )
+
+
+def frozen_rotation_warnings(member: str) -> Iterator[str]:
+    yield (
+        f"The ensemble does not tend to the pure state '{member}' as its weight tends to 1. That "
+        "state keeps some rotations frozen, which the ensemble relaxes, so it can lie an eV lower."
+    )

@@ -21,6 +21,8 @@ from psi4_elda.workflow.calculation import Calculation, Found, SolvedEnsemble
 from psi4_elda.workflow.solution import Failure, Solution, required
 from psi4_elda.workflow.tdlda import Root
 
+_SUSPECT_SHARE = 0.7
+
 
 def _vector(values: Array) -> records.Vector:
     return tuple(float(value) + 0.0 for value in values)
@@ -50,7 +52,13 @@ class Collector:
         tdlda = self._tdlda() if "tdlda" in calculation.request.compare else None
         ensemble = self._ensemble(calculation.ensemble) if calculation.ensemble else None
         warnings = [*system.options.notes, *cautions.ground_warnings(session.ground.gap)]
+        warnings += cautions.geometry_warnings(
+            system.atomic_numbers, system.charges, system.geometry
+        )
+        warnings += cautions.lower_symmetry_warnings(session.ground.drop, system.irreps.group)
         warnings += calculation.warnings
+        for member in self._members_with_frozen_slope():
+            warnings += cautions.frozen_rotation_warnings(member.label(self._orbitals))
         warnings += cautions.tdlda_warnings(tdlda) if tdlda else []
         warnings += cautions.ensemble_warnings(ensemble.members) if ensemble else []
         return records.Result(
@@ -74,6 +82,47 @@ class Collector:
             orbitals=tuple(map(self._orbital, range(len(self._orbitals)))),
             warnings=tuple(warnings),
             versions=FrozenMapping({"psi4_elda": psi4_elda.__version__, "psi4": runtime.VERSION}),
+        )
+
+    def _members_with_frozen_slope(self) -> list[Configuration]:
+        """Those whose pure state may not turn two orbitals that the ensemble does turn."""
+        if not (solved := self._calculation.ensemble):
+            return []
+        orbitals, space = self._orbitals, self._session.model(solved.weights).space
+        return [
+            member
+            for member, weight in solved.weights.items()
+            if weight
+            and any(
+                member.occupations(orbitals)[p] == member.occupations(orbitals)[q]
+                and orbitals.irreps[p] == orbitals.irreps[q]
+                and (orbitals.characters[:, p] == orbitals.characters[:, q]).all()
+                and space.mixes(p, q)
+                for term in member.exchange_terms(orbitals)
+                for p in term[:2]
+                for q in range(len(orbitals))
+            )
+        ]
+
+    def _escape_warnings(self, own: Configuration, k_term: float) -> list[str]:
+        """The triplet is solved only if the ground state's orbitals hint at an escape."""
+        session, orbitals = self._session, self._orbitals
+        if not own.is_low_spin(orbitals):
+            return []
+        terms, vectors = own.exchange_terms(orbitals), orbitals.coefficients
+        frozen = sum(
+            c * vectors[:, q] @ session.operators(p)[1] @ vectors[:, q] for p, q, c in terms
+        )
+        if k_term > _SUSPECT_SHARE * frozen or frozen < cautions.LEAST_ESCAPE:
+            return []
+        triplet = replace(own, multiplicity=3)
+        if not isinstance(solution := session.solve(triplet), Solution):
+            return list(cautions.escape_warnings(k_term, frozen))
+        rotation = rotation_matrix(session.model({triplet: 1.0}).space, solution.position)
+        return list(
+            cautions.escape_warnings(
+                k_term, session.model({own: 1.0}).evaluate(rotation).parts["k"]
+            )
         )
 
     def _irrep_name(self, index: int) -> str:
@@ -133,6 +182,7 @@ class Collector:
         excitation = solution.energy - self._session.ground.solution.energy
         return replace(
             state,
+            warnings=(*state.warnings, *self._escape_warnings(own, solution.parts["k"])),
             energy=solution.energy,
             excitation_energy=excitation,
             energy_terms=FrozenMapping(solution.parts),

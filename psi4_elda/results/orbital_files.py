@@ -12,24 +12,31 @@ import numpy as np
 from psi4_elda import files
 from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.engine.cube import write_cubes
-from psi4_elda.engine.wavefunction import build_wavefunction, write_molden
+from psi4_elda.engine.molden import molden_text
+from psi4_elda.engine.wavefunction import build_wavefunction
 from psi4_elda.states.configuration import Members
 from psi4_elda.states.ensemble import Ensemble
+from psi4_elda.states.orbitals import Orbitals
 from psi4_elda.workflow.calculation import Calculation
 from psi4_elda.workflow.properties import density_matrix, determinants
 from psi4_elda.workflow.session import Session
 from psi4_elda.workflow.solution import Solution, required
 
 
-def wavefunction(session: Session, members: Members, solution: Solution) -> Any:
-    """Its densities are exact; its occupied orbitals are one determinant of the heaviest member."""
-    orbitals = session.orbitals
-    vectors, energies = session.canonical_orbitals(members, solution)
+def _spin_occupations(members: Members, orbitals: Orbitals) -> Array:
     spins = np.zeros((2, len(orbitals)))
     for member, weight in members.items():
         for determinant in (own := determinants(member, orbitals)):
             for occupations, filled in zip(spins, determinant, strict=True):
                 occupations[filled] += weight / len(own)
+    return spins
+
+
+def wavefunction(session: Session, members: Members, solution: Solution) -> Any:
+    """Its densities are exact; its occupied orbitals are one determinant of the heaviest member."""
+    orbitals = session.orbitals
+    vectors, energies = session.canonical_orbitals(members, solution)
+    spins = _spin_occupations(members, orbitals)
     heaviest = determinants(max(members, key=members.__getitem__), orbitals)[0]
     densities = density_matrix(vectors, spins[0]), density_matrix(vectors, spins[1])
     built = build_wavefunction(
@@ -55,9 +62,13 @@ def _solved(calculation: Calculation) -> Iterator[tuple[str, Members, Solution]]
 
 
 def write_molden_files(calculation: Calculation, folder: Path) -> None:
+    session = calculation.session
+    irreps = [session.system.irreps.labels[irrep] for irrep in session.orbitals.irreps]
     for name, members, solution in _solved(calculation):
-        with files.replacing(folder / f"{name}.molden") as partial:
-            write_molden(wavefunction(calculation.session, members, solution), partial)
+        orbitals = session.canonical_orbitals(members, solution)
+        spins = _spin_occupations(members, session.orbitals)
+        text = molden_text(session.system, *orbitals, irreps, spins)
+        files.write_text(folder / f"{name}.molden", text)
 
 
 def write_cube_files(calculation: Calculation, folder: Path) -> None:

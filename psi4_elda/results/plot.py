@@ -146,10 +146,9 @@ def plot(result: Result, path: str | os.PathLike[str]) -> None:
     levels, spectrum = figure.subplots(1, 2, sharey=True, width_ratios=ratios)
     _draw_levels(levels, columns, label_gap=(high - low) * 0.17 / height)
     _draw_spectrum(spectrum, columns, low, high)
-    symbols = result.molecule.symbols
-    counts = {symbol: symbols.count(symbol) for symbol in sorted(symbols)}
-    formula = "".join(symbol + (str(n) if n > 1 else "") for symbol, n in counts.items())
     failed = sum(not state.converged for state in result.states)
     note = f" ({failed} failed, not shown)" if failed else ""
-    figure.suptitle(f"{formula} / {result.basis}{note}", parse_math=False)
+    figure.suptitle(
+        f"{result.molecule.formula} / {result.xc} / {result.basis}{note}", parse_math=False
+    )
     save_figure(figure, path)

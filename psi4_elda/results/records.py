@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -125,6 +126,14 @@ class Molecule:
     charge: int
     multiplicity: int
     point_group: str  # the one that Psi4 used
+
+    @property
+    def formula(self) -> str:
+        """In Hill's order, without ghosts."""
+        counts = Counter(s for s, z in zip(self.symbols, self.nuclear_charges, strict=True) if z)
+        first = ("C", "H") if "C" in counts else ()
+        order = sorted(counts, key=lambda symbol: (symbol not in first, symbol))
+        return "".join(s + (str(counts[s]) if counts[s] > 1 else "") for s in order)
 
 
 @dataclass(frozen=True, kw_only=True)

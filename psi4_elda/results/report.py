@@ -17,7 +17,7 @@ def number(value: float | None, digits: int) -> str:
 
 
 def format_table(
-    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], left: int
+    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], left: int, about: str = ""
 ) -> str:
     """The first `left` columns are text, the rest numbers."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
@@ -30,7 +30,16 @@ def format_table(
         return "    " + "  ".join(padded).rstrip()
 
     lines = [line(header), line(["-" * width for width in widths]), *map(line, rows)]
-    return f"  ==> {title} <==\n\n" + "\n".join(lines)
+    return f"  ==> {title} <==\n\n" + (f"    {about}\n\n" if about else "") + "\n".join(lines)
+
+
+def subject(result: Result) -> str:
+    """What was computed, so that a dropped charge or a wrong basis shows at once."""
+    molecule = result.molecule
+    return (
+        f"{molecule.formula}, charge {molecule.charge}, multiplicity {molecule.multiplicity}, "
+        f"basis {result.basis}, functional {result.xc}"
+    )
 
 
 def symmetry_text(state: State | TdldaRoot) -> str:
@@ -53,7 +62,7 @@ def _states_table(result: Result) -> str:
             ]
         )
     header = ("#", "State", "Orbitals", "Irrep", "Energy [Eh]", "dE [eV]", "K [eV]", "f", "mu [D]")
-    return format_table("eLDA states", header, rows, left=4)
+    return format_table("eLDA states", header, rows, 4, subject(result))
 
 
 def _root_energy(root: TdldaRoot) -> str:
@@ -87,21 +96,21 @@ def _comparison_table(result: Result) -> str:
     shown = [0, 1, 2] + [3] * ("mom" in result.compare) + [4, 5] * ("tdlda" in result.compare)
     title = f"Comparison with Slater + {result.compare_xc.upper()}"
     table = format_table(
-        title, [header[k] for k in shown], [[r[k] for k in shown] for r in rows], 2
+        title, [header[k] for k in shown], [[r[k] for k in shown] for r in rows], 2, subject(result)
     )
     if result.ground.mom_energy is not None:
         table += f"\n\n    LSDA ground state: {result.ground.mom_energy:.8f} Eh"
     return table
 
 
-def _ensemble_table(ensemble: Ensemble) -> str:
+def _ensemble_table(ensemble: Ensemble, about: str) -> str:
     lowest = min(member.energy for member in ensemble.members)
     rows = [
         [m.label, number(m.weight, 6), number(m.energy, 8), number(in_ev(m.energy - lowest), 3)]
         for m in ensemble.members
     ]
     rows.append(["ensemble", number(1, 6), number(ensemble.energy, 8), ""])
-    return format_table("Ensemble", ("Member", "Weight", "Energy [Eh]", "dE [eV]"), rows, left=1)
+    return format_table("Ensemble", ("Member", "Weight", "Energy [Eh]", "dE [eV]"), rows, 1, about)
 
 
 def _notes(result: Result) -> list[str]:
@@ -123,7 +132,7 @@ def describe(result: Result) -> str:
     if result.compare:
         sections.append(_comparison_table(result))
     if result.ensemble:
-        sections.append(_ensemble_table(result.ensemble))
+        sections.append(_ensemble_table(result.ensemble, subject(result)))
     if notes := _notes(result):
         wrapper = textwrap.TextWrapper(98, initial_indent=" " * 4, subsequent_indent=" " * 6)
         sections.append("\n".join(map(wrapper.fill, notes)))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +20,7 @@ from psi4_elda.sweeps.timers import leave_no_timer_file
 _CONNECT_SECONDS = 10
 # Of the machine's free memory, the part that its tasks share.
 _MEMORY_SHARE = 0.8
+_slots: dict[tuple[str, int], threading.Semaphore] = {}
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,17 @@ def _compute_on_worker(task: Task, config: Mapping[str, Any]) -> Outcome:
 
     leave_no_timer_file()
     worker = get_worker()
+    # Dask starts a task on each of a worker's threads, however many the task itself uses.
+    at_once = max(1, worker.state.nthreads // config["ncores"])
     if limit := worker.memory_manager.memory_limit:
-        config = {"memory": _MEMORY_SHARE * limit / worker.state.nthreads / 2**30, **config}
-    return compute(task, config)
+        config = {"memory": _MEMORY_SHARE * limit / at_once / 2**30, **config}
+    with _slots.setdefault((worker.address, at_once), threading.Semaphore(at_once)):
+        return compute(task, config)
 
 
 @contextmanager
-def _dask_executor(address: str) -> Iterator[Executor]:
+def _dask_executor(address: str) -> Iterator[tuple[Executor, Callable[[], bool]]]:
+    """With a function that tells whether any worker is there."""
     try:
         from distributed import Client
     except ImportError:
@@ -70,16 +77,23 @@ def _dask_executor(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address!r}: {error}") from None
+
+    def has_workers() -> bool:
+        try:
+            return bool(client.nthreads())
+        except Exception:  # the scheduler has gone, which the tasks report
+            return True
+
     with client:
-        yield client.get_executor(pure=False)
+        yield client.get_executor(pure=False), has_workers
 
 
 @contextmanager
-def _local_executor(workers: int) -> Iterator[Executor]:
+def _local_executor(workers: int) -> Iterator[tuple[Executor, Callable[[], bool]]]:
     """Each thread only waits for its task's own Psi4 process."""
     pool = ThreadPoolExecutor(workers)
     try:
-        yield pool
+        yield pool, lambda: True
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
@@ -97,11 +111,15 @@ def completed(
         opened, function = _local_executor(resources.local_workers(len(tasks))), compute
     total = finished_before + len(tasks)
     with (
-        opened as executor,
+        opened as (executor, has_workers),
         tqdm(total=total, initial=finished_before, unit="task", leave=False, disable=None) as bar,
     ):
         names = {executor.submit(function, task, config): name for name, task in tasks.items()}
+        had_workers = True
         while names:
+            if (present := has_workers()) < had_workers:
+                bar.write(f"psi4-elda: {resources.scheduler} has no workers. Waiting.", sys.stderr)
+            had_workers = present
             for future in wait(names, timeout=1, return_when=FIRST_COMPLETED).done:
                 try:
                     outcome = future.result()

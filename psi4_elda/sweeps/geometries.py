@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from matplotlib.figure import Figure
 
 from psi4_elda.results import table as result_table
+from psi4_elda.results.report import subject
 from psi4_elda.sweeps.folder import SweepFolder
 from psi4_elda.sweeps.summary import Row, Summary, notes, table
 from psi4_elda.sweeps.tasks import Task
@@ -76,5 +77,8 @@ def sweep(folder: SweepFolder, tasks: Mapping[str, Task]) -> Summary:
         if row["notes"] and row["converged"] and row["method"] != "ensemble"
     ]
     warnings += [f"{name}: {text}" for name, result in results.items() for text in result.warnings]
-    text = table("States", _HEADINGS, shown, digits=3, left=4) + notes("Warnings", warnings)
+    text = notes("Molecules", (f"{name}: {subject(r)}" for name, r in results.items())).lstrip("\n")
+    text += (
+        "\n\n" + table("States", _HEADINGS, shown, digits=3, left=4) + notes("Warnings", warnings)
+    )
     return Summary(text, columns, rows, _figure(list(tasks), rows))

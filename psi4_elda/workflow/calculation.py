@@ -20,6 +20,7 @@ from psi4_elda.states.labels import StateLabel
 from psi4_elda.states.resolve import LowestOf
 from psi4_elda.workflow import printing
 from psi4_elda.workflow.candidates import Estimator
+from psi4_elda.workflow.canonical import keeps_symmetry
 from psi4_elda.workflow.checkpoint import Checkpoint
 from psi4_elda.workflow.following import Anchor, follow
 from psi4_elda.workflow.ground import find_ground
@@ -191,6 +192,7 @@ def calculate(source: Any, request: Request, anchor: Anchor | None = None) -> It
             printing.header(engine, functional.name)
             if ground := checkpoint.load_ground():
                 printing.note("Read from the checkpoint: ground")
+                keeps_symmetry(system, ground.orbitals)
             else:
                 ground = find_ground(engine, functional)
                 checkpoint.save_ground(ground)

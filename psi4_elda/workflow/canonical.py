@@ -92,3 +92,22 @@ def _in_order(orbitals: Orbitals) -> Orbitals:
                 levels[members] = levels[members].mean()
     keys = (orbitals.axial_momenta, *-orbitals.characters[::-1], levels, -orbitals.occupations)
     return orbitals.reordered(np.lexsort(keys))
+
+
+def adapted_to_filling(system: System, coefficients: Array, occupations: Array) -> Orbitals:
+    """Symmetry-adapted orbitals with the density of these, which need not be orthogonal."""
+    dual = system.overlap @ coefficients
+    filled = np.sort(occupations[occupations > 0])[::-1]
+    orbitals = symmetry_adapted(system, -(dual * occupations) @ dual.T)
+    return replace(orbitals, occupations=np.pad(filled, (0, len(orbitals) - len(filled))))
+
+
+def keeps_symmetry(system: System, orbitals: Orbitals) -> bool:
+    """Whether each orbital still has its characters. If not, the system's symmetry is lowered."""
+    vectors = orbitals.coefficients
+    matrices = system.symmetry.subgroup_matrices()
+    found = np.array([diagonal_elements(system.overlap @ matrix, vectors) for matrix in matrices])
+    if found.shape == orbitals.characters.shape and abs(found - orbitals.characters).max() < 0.01:
+        return True
+    system.symmetry.restrict_to(vectors * orbitals.occupations @ vectors.T, system.overlap)
+    return False

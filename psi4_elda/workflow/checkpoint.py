@@ -119,7 +119,12 @@ class Checkpoint:
         if (stored := self._read("ground")) is None:
             return None
         orbitals = {k.removeprefix("orbital_"): v for k, v in stored.items() if "orbital_" in k}
-        return Ground(Orbitals(**orbitals), _solution(stored), float(stored["gap"]))
+        return Ground(
+            Orbitals(**orbitals),
+            _solution(stored),
+            float(stored["gap"]),
+            float(stored.get("drop", 0)),
+        )
 
     def save_ground(self, ground: Ground) -> None:
         if self._folder is not None:
@@ -127,7 +132,9 @@ class Checkpoint:
             for stale in [*self._folder.glob("elda-*.npz"), *self._folder.glob("mom-*.npz")]:
                 stale.unlink()
         orbitals = {f"orbital_{k}": v for k, v in ground.orbitals.arrays().items()}
-        self._write("ground", orbitals | _arrays(ground.solution) | {"gap": ground.gap})
+        self._write(
+            "ground", orbitals | _arrays(ground.solution) | {"gap": ground.gap, "drop": ground.drop}
+        )
 
     def load(self, name: str) -> Solution | OutOfRange | None:
         if (stored := self._read(name)) is None:

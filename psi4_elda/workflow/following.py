@@ -16,7 +16,7 @@ from psi4_elda.errors import WrongStateError
 from psi4_elda.states.configuration import Members
 from psi4_elda.states.ensemble import Ensemble
 from psi4_elda.states.orbitals import Orbitals
-from psi4_elda.workflow.canonical import symmetry_adapted
+from psi4_elda.workflow.canonical import adapted_to_filling
 from psi4_elda.workflow.ground import relax_ground
 from psi4_elda.workflow.session import Session
 from psi4_elda.workflow.solution import Solution, required
@@ -70,9 +70,11 @@ def follow(
     # Orbitals travel with their atoms: their Löwdin coefficients are compared.
     metric = _square_root(system.overlap) @ turn @ _square_root(anchor.system.overlap)
     carried = metric @ anchor.ground.coefficients
-    start = symmetry_adapted(system, -(carried * anchor.ground.occupations) @ carried.T)
-    occupied = anchor.ground.occupations[: anchor.ground.occupied_count]
-    start = replace(start, occupations=np.pad(occupied, (0, len(start) - len(occupied))))
+    occupations = anchor.ground.occupations
+    own = system.orthonormal @ system.orthonormal.T @ carried
+    if anchor.system.symmetry.is_broken:
+        system.symmetry.restrict_to(own * occupations @ own.T, system.overlap)
+    start = adapted_to_filling(system, own, occupations)
     with start_engine(system) as engine:
         ground = relax_ground(engine, anchor.functional, start)
         orbitals, image = _matched(anchor, ground.orbitals, carried)

@@ -3,26 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.energy.assemble import restricted_model
+from psi4_elda.energy.model import EnergyModel
 from psi4_elda.engine.system import Engine, System
 from psi4_elda.errors import ConvergenceError, InputError
+from psi4_elda.solver.descent import descend, way_down
 from psi4_elda.solver.search import rotation_matrix
 from psi4_elda.states.configuration import ground_configuration
 from psi4_elda.states.ensemble import Ensemble
 from psi4_elda.states.orbitals import Orbitals
-from psi4_elda.workflow.canonical import canonical, symmetry_adapted
+from psi4_elda.workflow import printing
+from psi4_elda.workflow.canonical import (
+    adapted_to_filling,
+    canonical,
+    keeps_symmetry,
+    symmetry_adapted,
+)
 from psi4_elda.workflow.guess import guess_fock
 from psi4_elda.workflow.solution import Solution, optimise, required
 from psi4_elda.xc import Functional
 
 # With a gap below this, in hartree, another filling may lie lower, so it is tried.
 NO_GAP = 0.005
-_MAX_TRIALS = 6
+# Above this gap the Coulomb response outweighs the xc kernel, so the point is a minimum.
+_SMALL_GAP = 0.03
+_MAX_TRIALS, _MAX_DESCENTS = 6, 4
+_FEW_ITERATIONS = 30  # with a lower MAXITER, a failure is the user's own limit
 
 
 @dataclass(frozen=True)
@@ -31,6 +44,12 @@ class Ground:
     solution: Solution
     # The least energy that moving one electron of either spin costs, by orbital energies.
     gap: float
+    # How far the energy falls, at least, if the point group is given up.
+    drop: float = 0.0
+
+
+# With the pairs of orbitals whose occupations are worth swapping.
+_Relaxed = tuple[Ground, Iterator[tuple[int, int]]]
 
 
 def check_filling(system: System) -> None:
@@ -53,32 +72,83 @@ def check_filling(system: System) -> None:
 def find_ground(engine: Engine, functional: Functional) -> Ground:
     system = engine.system
     start = _filled(system, symmetry_adapted(system, guess_fock(engine)))
-    best, swaps = _relax(engine, functional, start, "ground")
-    if system.options.docc or system.options.socc:
-        return best
+    best, swaps = _minimum(engine, functional, start, "ground")
     builds, trials = best.solution.fock_builds, 0
-    while trials < _MAX_TRIALS and (swap := next(swaps, None)):
+    is_free = not (system.options.docc or system.options.socc)
+    while is_free and trials < _MAX_TRIALS and (swap := next(swaps, None)):
         trials += 1
         occupations = best.orbitals.occupations.copy()
         occupations[list(swap)] = occupations[list(swap[::-1])]
-        try:
-            other, other_swaps = _relax(
-                engine,
-                functional,
-                replace(best.orbitals, occupations=occupations),
-                "ground, other filling",
-            )
-        except ConvergenceError:
-            continue
-        builds += other.solution.fock_builds
-        if other.solution.energy < best.solution.energy - system.options.energy_tolerance:
-            best, swaps = other, other_swaps
-    return replace(best, solution=replace(best.solution, fock_builds=builds))
+        start = replace(best.orbitals, occupations=occupations)
+        symmetry = copy(system.symmetry)
+        with suppress(ConvergenceError):
+            other, other_swaps = _minimum(engine, functional, start, "ground, other filling")
+            builds += other.solution.fock_builds
+            if other.solution.energy < best.solution.energy - system.options.energy_tolerance:
+                best, swaps, symmetry = other, other_swaps, system.symmetry
+        system.symmetry = symmetry
+    best = replace(best, solution=replace(best.solution, fock_builds=builds))
+    if _is_soft(system, best) and len(system.irreps.labels) > 1:
+        plain = replace(best.orbitals, irreps=0 * best.orbitals.irreps)
+        if down := way_down(_model(engine.without_symmetry(), functional, plain)):
+            return replace(best, drop=down[0])
+    return best
 
 
 def relax_ground(engine: Engine, functional: Functional, start: Orbitals) -> Ground:
     """The ground state that keeps the filling of `start`."""
-    return _relax(engine, functional, start, "ground")[0]
+    return _settle(engine, functional, start, "ground")[0]
+
+
+def _is_soft(system: System, ground: Ground) -> bool:
+    """With a small gap, or a partly filled degenerate set that does not merely turn freely."""
+    orbitals, frame = ground.orbitals, system.symmetry.frame
+    fillings = np.unique([orbitals.degenerate_sets, orbitals.occupations], axis=1)
+    is_partly_filled = len(set(fillings[0])) < fillings.shape[1]
+    return ground.gap < _SMALL_GAP or (is_partly_filled and not (frame.is_atom or frame.is_linear))
+
+
+def _model(engine: Engine, functional: Functional, orbitals: Orbitals) -> EnergyModel:
+    ensemble = Ensemble.of({ground_configuration(orbitals): 1.0}, orbitals)
+    return restricted_model(engine, functional, orbitals, replace(ensemble, active=()))
+
+
+def _turned(orbitals: Orbitals, model: EnergyModel, position: Array) -> Orbitals:
+    rotation = rotation_matrix(model.space, position)
+    return replace(orbitals, coefficients=orbitals.coefficients @ rotation)
+
+
+def _minimum(engine: Engine, functional: Functional, start: Orbitals, title: str) -> _Relaxed:
+    """With a small gap the stationary point may be a saddle, such as a long bond's ionic one."""
+    ground, swaps = _settle(engine, functional, start, title)
+    for _ in range(_MAX_DESCENTS):
+        model = _model(engine, functional, ground.orbitals)
+        if not _is_soft(engine.system, ground) or not (down := way_down(model)):
+            return ground, swaps
+        printing.note("That is a saddle point. Going down from it.")
+        builds = ground.solution.fock_builds + model.fock_builds
+        start = _turned(ground.orbitals, model, down[1])
+        ground, swaps = _descend(engine, functional, start, title, builds)
+    raise ConvergenceError("The ground state keeps ending on a saddle point. Set DOCC and SOCC.")
+
+
+def _settle(engine: Engine, functional: Functional, start: Orbitals, title: str) -> _Relaxed:
+    try:
+        return _relax(engine, functional, start, title)
+    except ConvergenceError:
+        if engine.system.options.max_iterations < _FEW_ITERATIONS:
+            raise
+    return _descend(engine, functional, start, title, engine.system.options.max_iterations)
+
+
+def _descend(
+    engine: Engine, functional: Functional, start: Orbitals, title: str, builds: int
+) -> _Relaxed:
+    options, model = engine.system.options, _model(engine, functional, start)
+    position = descend(model, options.gradient_tolerance, options.max_iterations)
+    return _relax(
+        engine, functional, _turned(start, model, position), title, builds + model.fock_builds
+    )
 
 
 def _filled(system: System, orbitals: Orbitals) -> Orbitals:
@@ -97,19 +167,19 @@ def _filled(system: System, orbitals: Orbitals) -> Orbitals:
 
 
 def _relax(
-    engine: Engine, functional: Functional, start: Orbitals, title: str
-) -> tuple[Ground, Iterator[tuple[int, int]]]:
-    """Also gives the pairs of orbitals whose occupations are worth swapping."""
-    system = engine.system
-    ensemble = Ensemble.of({ground_configuration(start): 1.0}, start)
-    model = restricted_model(engine, functional, start, replace(ensemble, active=()))
+    engine: Engine, functional: Functional, start: Orbitals, title: str, builds: int = 0
+) -> _Relaxed:
+    system, model = engine.system, _model(engine, functional, start)
     solution = required(optimise(model, system.options, title, start.frontier_name, minimise=True))
-    relaxed = start.coefficients @ rotation_matrix(model.space, solution.position)
+    solution = replace(solution, fock_builds=builds + solution.fock_builds)
+    relaxed = _turned(start, model, solution.position)
+    if not keeps_symmetry(system, relaxed):
+        relaxed = adapted_to_filling(system, relaxed.coefficients, relaxed.occupations)
     shells = {int(start.occupations[k]): f for k, f in model.shell_operators().items()}
     alpha = shells[1] if 1 in shells else shells[2] / 2
     beta = shells[2] - alpha if 2 in shells else alpha
     operators = {2: (alpha + beta) / 2, 1: alpha, 0: alpha}
-    orbitals = canonical(system, replace(start, coefficients=relaxed), operators)
+    orbitals = canonical(system, relaxed, operators)
     moves = sorted(_moves(orbitals, alpha, beta))
     swaps = ((p, q) for cost, p, q in moves if cost < NO_GAP)
     return Ground(orbitals, solution, moves[0][0] if moves else np.inf), swaps

@@ -75,6 +75,11 @@ class Request:
         return request
 
     @property
+    def replaced(self) -> list[str]:
+        """Which of the molecule's own settings the request replaces."""
+        return [key for key in ("charge", "multiplicity") if getattr(self, key) is not None]
+
+    @property
     def searches(self) -> bool:
         return bool(self.singlets or self.triplets or self.doubles)
 

@@ -91,7 +91,7 @@ def from_callback(name: str, callback: Callback) -> Functional:
 
     def polarised(rho: Array, do_fxc: bool) -> dict[str, Array]:
         with lock:
-            returned = callback({"rho": np.maximum(rho, 0)}, do_fxc=do_fxc)
+            returned = callback({"rho": np.maximum(rho, 0, order="C")}, do_fxc=do_fxc)
         columns = {"zk": 1, "vrho": 2} | ({"v2rho2": 3} if do_fxc else {})
         output = {}
         for key, count in columns.items():

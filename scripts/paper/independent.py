@@ -1,4 +1,4 @@
-"""Values from an independent implementation of the same equations in PySCF."""
+"""Stored values of a second implementation, on PySCF. recompute.py makes them again."""
 
 # eV in aug-cc-pVQZ with exact integrals: dwocc, wocc, and Psi4's unrestricted Slater + PW92.
 IONISATION_TOLERANCE = 0.01

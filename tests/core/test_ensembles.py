@@ -3,7 +3,7 @@ import psi4
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from molecules import C1, SMALL_GRID, TIGHT, WATER
+from molecules import C1, EV, SMALL_GRID, TIGHT, WATER
 from scipy.spatial.transform import Rotation
 from sessions import configuration, open_session
 
@@ -20,9 +20,10 @@ def ensemble(weights, molecule=WATER, **keywords):
 @pytest.mark.parametrize("label", ["ground", "triplet homo -> lumo", SINGLET, DOUBLE])
 def test_all_weight_on_one_state_is_that_state(label):
     other = "triplet homo-1 -> lumo"
-    result = ensemble({label: 1, other: 0}, states=[label])
-    assert result.ensemble.energy == pytest.approx(result.states[0].energy, abs=1e-10)
-    assert result.ensemble.members[0].energy == pytest.approx(result.states[0].energy, abs=1e-10)
+    result = ensemble({label: 1, other: 0})
+    pure = run(WATER + C1, "6-31g", label, options=SMALL_GRID | TIGHT).states[0].energy
+    assert result.ensemble.energy == pytest.approx(pure, abs=1e-8)
+    assert result.ensemble.members[0].energy == pytest.approx(pure, abs=1e-8)
     assert result.ensemble.members[1].energy > result.ground.energy
 
 
@@ -30,6 +31,14 @@ def test_all_weight_on_one_state_is_that_state(label):
 def test_the_ensemble_path_tends_to_the_pure_state(label):
     result = ensemble({label: 1 - 1e-7, "ground": 1e-7}, states=[label])
     assert result.ensemble.energy == pytest.approx(result.states[0].energy, abs=1e-6)
+
+
+@pytest.mark.parametrize("symmetry", ["", C1])
+def test_it_does_not_where_the_pure_state_has_frozen_rotations_and_says_so(symmetry):
+    label = "singlet homo-1 -> lumo"
+    result = ensemble({label: 1 - 1e-7, "ground": 1e-7}, WATER + symmetry, states=[label])
+    assert (result.states[0].energy - result.ensemble.energy) * EV == pytest.approx(1.03, abs=0.02)
+    assert any(f"does not tend to the pure state '{label}'" in w for w in result.warnings)
 
 
 def test_the_slope_at_zero_weight_is_finite():

@@ -1,3 +1,4 @@
+import errno
 import re
 
 import numpy as np
@@ -5,8 +6,9 @@ import psi4
 import pytest
 from molecules import C1, SMALL_GRID, WATER, geometry
 from sessions import open_session
+from threadpoolctl import threadpool_info
 
-from psi4_elda import ResourceError, run
+from psi4_elda import ResourceError, run, xc
 from psi4_elda.engine.coulomb import Density
 
 STATES = ["singlet homo -> lumo", "singlet homo^2 -> lumo^2"]
@@ -65,3 +67,34 @@ def test_the_jk_object_that_computes_was_never_asked_for_its_size(monkeypatch):
     with open_session(WATER, "sto-3g", options=SMALL_GRID) as session:
         assert len(asked) == 1
         assert asked[0] is not session.engine.coulomb._jk
+
+
+def openmp_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "openmp"}
+
+
+def test_psi4_keeps_its_threads_while_ours_are_serial(monkeypatch):
+    """Under MKL and an OpenMP OpenBLAS, this limit is the BLAS's too, and is per thread."""
+    in_jk, in_grid, compute = set(), set(), psi4.core.JK.compute
+    monkeypatch.setattr(
+        psi4.core.JK, "compute", lambda jk: in_jk.update(openmp_threads()) or compute(jk)
+    )
+
+    def callback(inp, do_fxc=False):
+        in_grid.update(openmp_threads())
+        assert inp["rho"].flags.c_contiguous  # pylibxc takes no other order
+        return xc.get("pw92").compute(inp)
+
+    xc.register("watched", callback)
+    psi4.core.set_num_threads(2, quiet=True)
+    run("O\nH 1 1", "sto-3g", xc="watched", options=SMALL_GRID | {"scf_type": "direct"})
+    assert (max(in_jk), in_grid) == (2, {1})
+
+
+def test_a_full_disk_is_no_input_error(tmp_path, monkeypatch):
+    def fail(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", fail)
+    with pytest.raises(ResourceError, match="No space left"):
+        run("He", "sto-3g", output=tmp_path)

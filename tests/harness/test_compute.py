@@ -3,7 +3,10 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
 
 import numpy as np
 import psi4
@@ -55,6 +58,7 @@ def test_an_energy_with_flat_options_equals_that_of_run(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.skipif(not find_spec("qcelemental.models.v2"), reason="no QCSchema v2 here")
 def test_the_version_2_example():
     done = compute(json.loads((ROOT / "input_files/tasks/oxygen_singlet_v2.json").read_text()))
     result = psi4_elda.load(done.extras["psi4_elda"])
@@ -100,7 +104,6 @@ def test_cores_memory_and_scratch_are_honoured(tmp_path):
 @pytest.mark.parametrize(
     ("given", "cause"),
     [
-        (task("hessian"), "Unknown driver 'hessian'"),
         (task() | {"model": {"method": "b3lyp", "basis": "sto-3g"}}, "Unknown method 'b3lyp'"),
         (task(basis=None), "needs a basis"),
         (task() | {"protocols": {"wavefunction": "all"}}, "No wavefunction"),
@@ -171,3 +174,35 @@ def test_geometric_optimises_an_excited_state(tmp_path, monkeypatch):
     assert abs(bond - 2.3) > 0.02
     assert done.energies[-1] == pytest.approx(at, abs=1e-6)
     assert at < min(shorter, longer)
+
+
+def test_a_hessian_is_in_the_frame_of_the_task():
+    ends = np.array([[0, 0, 0], [1.0, 0.5, 1.0]]) + SHIFT
+    given = task("hessian", ends, molecule={"symbols": ["H", "H"]}, FINDIF__POINTS=5)
+    expected = psi4.hessian("elda/6-31g", molecule=psi4.geometry(fixed(ends, symbols="HH"))).np
+    assert abs(expected).min() > 1e-2
+    assert compute(given).return_result == pytest.approx(expected, abs=2e-4)
+
+
+@pytest.mark.parametrize("name", ["water B3LYP/6-31G", "water\0", "../" * 90])
+def test_a_molecules_name_reaches_no_path(name):
+    done = compute(task(basis="sto-3g", molecule={"name": name}, scf_type="disk_df"))
+    expected = psi4_elda.run(fixed(GEOMETRY), "sto-3g").ground.energy
+    assert done.return_result == pytest.approx(expected, abs=1e-7)
+    assert done.molecule.name == name
+
+
+def test_the_results_molecule_has_the_charge_that_was_computed():
+    molecule = compute(task(basis="sto-3g", charge=1)).molecule
+    assert (molecule.molecular_charge, molecule.molecular_multiplicity) == (1, 2)
+    assert molecule.fragment_charges == [1]
+
+
+def test_a_fresh_process_and_its_children_find_the_program(tmp_path):
+    (tmp_path / "task.json").write_text(json.dumps(task(geometry=GEOMETRY.ravel().tolist())))
+    tools = os.path.dirname(sys.executable)
+    child = f"{tools}/qcengine run psi4_elda task.json --ncores 1 --memory 1"
+    command = [sys.executable, "-m", "psi4_elda", "exec", "sh", "-c", child]
+    done = json.loads(subprocess.check_output(command, cwd=tmp_path))
+    expected = psi4_elda.run(fixed(GEOMETRY), "6-31g").ground.energy
+    assert done["return_result"] == pytest.approx(expected, abs=1e-7)

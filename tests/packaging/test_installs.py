@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psi4
 import pytest
 from molecules import ROOT
 
@@ -91,6 +92,15 @@ def test_plain_cmake(tmp_path):
     check_main_job(tmp_path, tmp_path / "prefix")
 
 
+def test_a_python_started_in_the_clone_finds_the_installed_kernel(from_wheel, tmp_path):
+    shutil.copytree(ROOT / "psi4_elda", tmp_path / "psi4_elda")
+    shutil.copy(ROOT / "input_files/geometries/water.xyz", tmp_path)
+    status, package, kernel, _ = python(JOB, tmp_path, [from_wheel])
+    assert status == 0
+    assert Path(package).is_relative_to(tmp_path) and Path(kernel).is_relative_to(from_wheel)
+
+
+@pytest.mark.skipif(not psi4.__version__.startswith(("1.3", "1.9", "1.10")), reason="needs 0.50")
 def test_qcengine_0_34(from_wheel, tmp_path):
     old = tmp_path / "old"
     pip("install", "qcengine==0.34.2", "qcelemental==0.30.1", "--target", old)

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from molecules import ROOT, WATER
 from qcelemental import periodictable
+from qcelemental.models import Molecule
 
 import psi4_elda
 from psi4_elda import InputError
@@ -47,6 +48,10 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
         "3\n\n" + ATOMS,
         "3\n" + ATOMS,
         "3\n12\n" + ATOMS,
+        "3\nstep 1 0.5 -76.2\n" + ATOMS,
+        "3\ni 1 0.5 -76.2 0.1\n" + ATOMS,
+        "3\ngdb 3\t799.58\t437.9\t282.9\n" + ATOMS + "1671.4\t3803.6\nO\tO\nInChI=1S/H2O/h1H2",
+        CLEAN.replace("0.757", "7.57*^-1"),
         "water\n" + ATOMS,
         "H2O\n" + ATOMS,
         "# water\n" + ATOMS,
@@ -81,6 +86,11 @@ def test_harmless_variations(text):
         (CLEAN.replace("water", "in Bohr"), 2, "speaks of bohr"),
         (CLEAN.replace("water", "charge=0.5"), 2, "whole numbers"),
         (CLEAN.replace("water", "0 2"), 2, "impossible"),
+        (CLEAN.replace("water", "spin=3"), 2, "S, 2S or 2S"),
+        (CLEAN.replace("water", "spin: 1/2"), 2, "S, 2S or 2S"),
+        (CLEAN.replace("water", "water cation"), 2, "gives no charge"),
+        (CLEAN.replace("water", "the lowest triplet"), 2, "gives no multiplicity"),
+        (CLEAN.replace("water", "1 2 charge=0"), 2, "two values"),
         (CLEAN.replace("water", "Properties=species:S:1:forces:R:3:pos:R:3"), 2, "columns"),
         ("molecule {\n" + ATOMS + "}\nset basis sto-3g", 6, "would be ignored"),
         ("molecule {\n" + ATOMS, 1, "block needs"),
@@ -130,6 +140,15 @@ def test_a_molecule_string_is_left_alone(text):
         ("CC3, Charge: +1", (1, 2)),
         ("charge=-2 mult=3", (-2, 3)),
         ("7-18-5", (0, 1)),
+        ("1 2 H2O", (1, 2)),
+        ("total_charge=1", (1, 2)),
+        ("charge 1 multiplicity 2", (1, 2)),
+        ('{"charge": -1, "uhf": 3}', (-1, 4)),
+        ("net charge: 2+, 2S+1=3", (2, 3)),
+        ("the triplet, spin=2 multiplicity=3", (0, 3)),
+        ("spin=0, a charge-transfer complex with Mulliken charges", (0, 1)),
+        ("Properties=species:S:1:pos:R:3:charge:R:1 energy=-76.2", (0, 1)),
+        ("1 0.5 -76.2", (0, 1)),
     ],
 )
 def test_the_comment_gives_charge_and_multiplicity(comment, expected):
@@ -223,3 +242,27 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(original, start, le
         assert "m.xyz" in str(error) or "not valid" in str(error)
     else:
         assert len(schema["geometry"]) == 3 * len(schema["symbols"]) > 0
+
+
+def test_a_cell_is_not_used_and_says_so():
+    comment = 'Lattice="9.0 0.0 0.0 0.0 9.0 0.0 0.0 0.0 9.0" Properties=species:S:1:pos:R:3'
+    with pytest.warns(psi4_elda.EldaWarning, match="periodic cell"):
+        assert read(CLEAN.replace("water", comment)) == ATOMS.strip()
+
+
+def test_qcelementals_own_file_keeps_its_charge(tmp_path):
+    Molecule.from_data("-1 1\nO 0 0 0\nH 0 0 0.96").to_file(str(tmp_path / "x.xyz"))
+    result = psi4_elda.run(tmp_path / "x.xyz", "sto-3g")
+    assert result.ground.energy == pytest.approx(-73.802377, abs=2e-6)
+    assert "HO, charge -1, multiplicity 1, basis sto-3g, functional cofe" in result.describe()
+
+
+def test_keywords_settle_an_ambiguous_comment(tmp_path):
+    (tmp_path / "m.xyz").write_text(CLEAN.replace("water", "cation, spin=1"))
+    result = psi4_elda.run(tmp_path / "m.xyz", "sto-3g", charge=1, multiplicity=2)
+    assert (result.molecule.charge, result.molecule.multiplicity) == (1, 2)
+
+
+def test_bonds_so_short_that_the_unit_must_be_wrong():
+    assert "Check the unit" in psi4_elda.run(WATER + "\nunits bohr", "sto-3g").warnings[0]
+    assert not psi4_elda.run("H 0 0 0\nH 0 0 0.6", "sto-3g").warnings

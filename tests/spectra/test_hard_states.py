@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from molecules import AMMONIA, C1, CARBON_MONOXIDE, EV, geometry
+from molecules import AMMONIA, C1, CARBON_MONOXIDE, EV, geometry, twisted_ethylene
 
 from psi4_elda import run
 
@@ -78,7 +78,8 @@ def test_charge_transfer_does_not_collapse(name, state, irrep, least_change):
 def test_a_ground_state_with_no_gap(symmetry):
     pair = run(AMMONIA + "\nF 0 0 6.1\nF 0 0 7.53" + symmetry, "6-31g")
     apart = sum(run(part, "6-31g").ground.energy for part in (AMMONIA, "F 0 0 0\nF 0 0 1.43"))
-    assert pair.ground.energy == pytest.approx(apart, abs=2e-4)
+    # The neutral pair is a saddle point: LDA gains a little by moving a fraction of an electron.
+    assert 2e-4 < apart - pair.ground.energy < 1e-3
     assert "no gap" in pair.warnings[0]
 
 
@@ -89,3 +90,9 @@ def test_a_rydberg_state_that_needs_a_second_attempt(printed):
     ).states
     assert "attempt 2" in printed()
     assert state.orbital_weight > 0.6
+
+
+@pytest.mark.parametrize(("twist", "escapes"), [(20, False), (25, True), (30, True), (40, True)])
+def test_a_singlet_that_sheds_its_k_term_says_so(twist, escapes):
+    (state,) = run(twisted_ethylene(twist), "6-31g", "singlet homo -> lumo").states
+    assert any("shed most of its K term" in warning for warning in state.warnings) == escapes

@@ -96,3 +96,25 @@ def test_the_sweep_pairs_by_character_and_lists_the_rest(tmp_path, capsys):
         assert errors[method]["mean_signed"] == pytest.approx(valence[method] - 4.0)
     assert "state 1 needs" in summary["failures"]["Broken"]
     assert "Formaldehyde 1A'' (12.00 eV): an emission" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "atoms", "charge"),
+    [
+        ("Carbon_dioxyde", "carbon_dioxide", "He 0 0 0", 0),
+        ("Pentalene_D2h", "pentalene_2", "He 0 0 0", 0),
+        ("Phenyl-pyrrole_twisted", "phenyl-pyrrole_2", "He 0 0 0", 0),
+        ("Phenolate", "phenolate", "H 0 0 0", -1),
+        ("Pyridinium", "pyridinium", "Li 0 0 0", 1),
+    ],
+)
+def test_names_and_charges_that_the_files_do_not_give(tmp_path, name, file, atoms, charge):
+    add(tmp_path, file, atoms, [])
+    path = tmp_path / f"data/json/MAIN/{name}.json"
+    path.write_text(json.dumps([entry("^1A", 1, "V", "ppi", 5)]))
+    schema = read_entry(tmp_path, path).schema
+    assert (schema["molecular_charge"], schema["molecular_multiplicity"]) == (charge, 1)
+
+
+def test_spins_that_do_not_fit_the_geometrys_electrons(tmp_path):
+    assert "do not fit" in add(tmp_path, "Ion", "Li 0 0 0", [entry("^1S", 1, "V", "ppi", 5)]).error

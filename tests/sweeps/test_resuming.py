@@ -146,6 +146,34 @@ def test_dask_survives_a_worker_killed_in_mid_task():
     assert rows()[0] == pytest.approx(rows(VERSION_1)[0])
 
 
+def test_dask_with_no_workers_says_so_and_then_shares_a_workers_threads(monkeypatch):
+    said, running, most = [], [], []
+
+    def compute(task, config):
+        running.append(task)
+        most.append((len(running), config["memory"]))
+        time.sleep(0.2)
+        running.pop()
+        return executors.Outcome()
+
+    monkeypatch.setattr(executors, "compute", compute)
+    monkeypatch.setattr(executors.tqdm, "write", lambda bar, text, stream: said.append(text))
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    settings |= {"threads_per_worker": 4, "memory_limit": 10 * 2**30, "protocol": "tcp"}
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=0, scheduler_kwargs=scheduler, **settings) as cluster,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        resources = executors.Resources(threads=2, scheduler=cluster.scheduler_address)
+        done = pool.submit(list, executors.completed({k: {} for k in "abcdef"}, resources))
+        wait_for(lambda: said)
+        cluster.scale(1)
+        assert len(done.result()) == 6
+    assert "has no workers" in said[0]
+    assert max(most) == (2, pytest.approx(4))
+
+
 def test_a_scheduler_that_does_not_answer(capsys, monkeypatch):
     monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:

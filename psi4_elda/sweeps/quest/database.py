@@ -15,6 +15,12 @@ from psi4_elda.reading.schema import molecule_schema
 from psi4_elda.reading.text import TextFile, printable
 
 _DATA, _GEOMETRIES = Path("data/json/MAIN"), Path("geometries/xyz")
+_OTHER_SPELLINGS = {
+    "carbon_dioxyde": "carbon_dioxide",
+    "aza-naphthalene": "azanaphthalene",
+    "nitrodimethylaniline": "nitrodimethylaniniline",
+}
+_UNSTATED_CHARGES = {"phenolate": -1, "pyridinium": 1}
 _GREEK = {"Sigma": "Σ", "Pi": "Π", "Delta": "Δ", "Phi": "Φ"}
 _VALENCE_KINDS = {"npi": "n → π*", "ppi": "π → π*"}
 # With z normal to a D2h molecule rather than x. QUEST has no one rule for the other two axes.
@@ -114,12 +120,21 @@ def _mark_unsupported(states: list[ReferenceState]) -> list[ReferenceState]:
     ]
 
 
-def _geometry(root: Path, name: str) -> Path:
+def geometry_file(root: Path, name: str) -> Path:
     """Where a molecule has several geometries, the ground state's ends in _1."""
     by_name = {path.stem.lower(): path for path in (root / _GEOMETRIES).glob("*.xyz")}
-    if path := by_name.get(name.lower()) or by_name.get(f"{name.lower()}_1"):
-        return path
-    raise InputError(f"{root / _GEOMETRIES} has no {name.lower()}.xyz or {name.lower()}_1.xyz.")
+    stem = re.sub("_(twisted|d2h)$", "_2", name.lower())
+    for candidate in (stem, f"{stem}_1", _OTHER_SPELLINGS.get(stem, stem)):
+        if candidate in by_name:
+            return by_name[candidate]
+    raise InputError(f"{root / _GEOMETRIES} has no {stem}.xyz or {stem}_1.xyz.")
+
+
+def read_geometry(path: Path) -> dict[str, Any]:
+    schema = molecule_schema(read_molecule(TextFile.read(path)))
+    if (charge := _UNSTATED_CHARGES.get(path.stem.lower())) is not None:
+        schema |= {"molecular_charge": charge, "molecular_multiplicity": 1}
+    return schema
 
 
 def molecule_files(root: Path) -> dict[str, Path]:
@@ -137,7 +152,9 @@ def read_entry(root: Path, path: Path) -> Molecule:
             raise InputError(f"{path} is not a list of states.")
         states = [_state(entry, f"{path}, state {k}") for k, entry in enumerate(entries, start=1)]
         states = _mark_unsupported(_in_mulliken_axes(states))
-        schema = molecule_schema(read_molecule(TextFile.read(_geometry(root, path.stem))))
+        schema = read_geometry(geometry_file(root, path.stem))
+        if any((s.multiplicity - schema["molecular_multiplicity"]) % 2 for s in states):
+            raise InputError(f"The spins in {path} do not fit its geometry file's charge.")
     except InputError as error:
         return Molecule(name, tuple(states), error=str(error))
     return Molecule(name, tuple(states), schema)

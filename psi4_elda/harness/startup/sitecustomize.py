@@ -1,0 +1,58 @@
+"""With this folder on PYTHONPATH, every Python's QCEngine knows the program "psi4_elda".
+
+QCEngine has no entry points. Nothing is imported until QCEngine is, and psi4_elda only when its
+program is used: Psi4 itself imports QCEngine, and could not be imported from within that.
+"""
+
+import sys
+from importlib import import_module, machinery, util
+from pathlib import Path
+from typing import Any, ClassVar
+
+
+def _register(qcengine: Any) -> None:
+    def harness() -> Any:
+        return import_module("psi4_elda.harness.program").EldaHarness()
+
+    class Deferred(qcengine.programs.model.ProgramHarness):
+        _defaults: ClassVar[dict[str, Any]] = {
+            "name": "psi4_elda",
+            "node_parallel": False,
+            **dict.fromkeys(("scratch", "thread_safe", "thread_parallel", "managed_memory"), True),
+        }
+
+        @staticmethod
+        def found(raise_error: bool = False) -> bool:
+            return bool(util.find_spec("psi4_elda") and harness().found(raise_error))
+
+        def get_version(self) -> str:
+            return harness().get_version()
+
+        def compute(self, task: Any, config: Any) -> Any:
+            return harness().compute(task, config)
+
+    qcengine.register_program(Deferred())
+
+
+class _AfterQCEngine:
+    def find_spec(self, name: str, path: Any, target: Any = None) -> Any:
+        if name != "qcengine":
+            return None
+        others = (finder for finder in sys.meta_path if not isinstance(finder, _AfterQCEngine))
+        spec: Any = next(filter(None, (f.find_spec(name, path, target) for f in others)), None)
+        if spec:
+            execute = spec.loader.exec_module
+            spec.loader.exec_module = lambda module: (execute(module), _register(module))
+        return spec
+
+
+def _run_the_one_we_hide() -> None:
+    others = [
+        folder for folder in sys.path if Path(folder).resolve() != Path(__file__).resolve().parent
+    ]
+    if (spec := machinery.PathFinder.find_spec("sitecustomize", others)) and spec.loader:
+        spec.loader.exec_module(util.module_from_spec(spec))
+
+
+sys.meta_path.insert(0, _AfterQCEngine())
+_run_the_one_we_hide()

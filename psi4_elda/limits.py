@@ -1,0 +1,3 @@
+"""The largest input that is taken."""
+
+MAX_ATOMS = 500

@@ -16,8 +16,8 @@ from psi4_elda.errors import (
     WrongStateError,
 )
 from psi4_elda.harness import register as _register_with_qcengine
-from psi4_elda.results.records import Result, State
-from psi4_elda.results.storage import load
+from psi4_elda.results.records import State
+from psi4_elda.results.result import Result, load
 
 __version__ = "0.1.0"
 __all__ = [

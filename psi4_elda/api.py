@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from psi4_elda.errors import EldaWarning, InstallationError
 from psi4_elda.reading import resolve_molecule
-from psi4_elda.results.records import Result
-from psi4_elda.workflow.request import Request
+from psi4_elda.results.result import Result
+from psi4_elda.workflow.request import KEYWORDS, Request
 
 if TYPE_CHECKING:
+    from psi4_elda.nuclear.following import Anchor
     from psi4_elda.workflow.calculation import Calculation
-    from psi4_elda.workflow.following import Anchor
 
 
 def run(
@@ -43,9 +43,7 @@ def run(
     A state that fails is marked, has no energy and gives an EldaWarning; if all fail, or the
     ground state does, a ConvergenceError is raised. docs/usage.md describes each argument.
     """
-    keywords = {
-        key: value for key, value in locals().items() if key not in ("molecule", "misspelt")
-    }
+    keywords = {key: value for key, value in locals().items() if key in KEYWORDS}
     with execute(molecule, Request.from_keywords(keywords | misspelt)) as (result, _):
         if not any(state.converged for state in result.states):
             result.check()
@@ -67,22 +65,13 @@ def execute(
             f"Psi4 cannot be imported ({error}). Install it with "
             "`conda install -c conda-forge psi4`, or run scripts/setup."
         ) from None
-    from psi4_elda.results import orbital_files
-    from psi4_elda.results.collect import Collector
     from psi4_elda.workflow.calculation import calculate
+    from psi4_elda.workflow.collect import Collector
+    from psi4_elda.workflow.output import write_files
 
     with calculate(resolve_molecule(molecule, request.replaced), request, anchor) as calculation:
         result = Collector(calculation).result()
         print_out("\n" + result.describe())
         if folder := request.output:
-            writers = {
-                "json": lambda: result.write_json(folder / "result.json"),
-                "csv": lambda: result.write_csv(folder / "result.csv"),
-                "plot": lambda: result.plot(folder / "spectrum.png"),
-                "molden": lambda: orbital_files.write_molden_files(calculation, folder),
-                "cube": lambda: orbital_files.write_cube_files(calculation, folder),
-            }
-            for kind, write in writers.items():
-                if kind in request.files:
-                    write()
+            write_files(result, calculation, folder)
         yield result, calculation

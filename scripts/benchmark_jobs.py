@@ -45,9 +45,9 @@ def psi4_molecule(name: str, basis: str, symmetry: bool, threads: int) -> Any:
 def elda(name: str, basis: str, symmetry: bool, threads: int, states: int) -> dict[str, Any]:
     """The ground state from nothing, then further singlets with their properties."""
     from psi4_elda.api import execute
-    from psi4_elda.results.collect import Collector
     from psi4_elda.states.configuration import Configuration
     from psi4_elda.workflow.calculation import Found
+    from psi4_elda.workflow.collect import Collector
     from psi4_elda.workflow.request import Request
 
     molecule = psi4_molecule(name, basis, symmetry, threads)

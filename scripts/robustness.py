@@ -14,13 +14,13 @@ from pathlib import Path
 import psi4
 
 from psi4_elda.api import execute
-from psi4_elda.results.records import Result
+from psi4_elda.properties.state_function import StateFunction, transition
+from psi4_elda.results.result import Result
+from psi4_elda.search.candidates import Estimator
+from psi4_elda.solving.solution import Solution
 from psi4_elda.units import HARTREE_IN_EV
 from psi4_elda.workflow.calculation import Calculation
-from psi4_elda.workflow.candidates import Estimator
-from psi4_elda.workflow.properties import StateFunction, transition
 from psi4_elda.workflow.request import Request
-from psi4_elda.workflow.solution import Solution
 
 KEYWORDS = {"basis": "aug-cc-pvdz", "singlets": 6, "triplets": 6, "doubles": 2}
 MAX_HEAVY_ATOMS = 4

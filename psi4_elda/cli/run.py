@@ -24,7 +24,7 @@ from psi4_elda.sweeps import geometries
 from psi4_elda.sweeps.executors import completed
 from psi4_elda.sweeps.folder import SweepFolder, file_name
 from psi4_elda.sweeps.summary import Summary
-from psi4_elda.sweeps.tasks import Outcome, Task, energy_task
+from psi4_elda.sweeps.tasks import Task, TaskReport, energy_task
 from psi4_elda.workflow.request import Request
 
 MAX_FILES = 10_000
@@ -68,7 +68,7 @@ def _with_flags(task: dict[str, Any], flags: Mapping[str, Any]) -> Task:
     return task
 
 
-def _gradient_table(outcome: Outcome) -> str:
+def _gradient_table(outcome: TaskReport) -> str:
     gradient = (
         (outcome.schema_result or {}).get("extras", {}).get("qcvars", {}).get("CURRENT GRADIENT")
     )

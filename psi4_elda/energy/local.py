@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.states.ensemble import Ensemble
+from psi4_elda.states.form import EnergyForm
 from psi4_elda.xc import Functional, kernel
 from psi4_elda.xc.functional import unchecked
 
@@ -58,7 +58,7 @@ def cofe_model(power: float, occupations: Array) -> LocalModel:
     return LocalModel(weights, evaluate)
 
 
-def local_model(functional: Functional, ensemble: Ensemble) -> LocalModel:
+def local_model(functional: Functional, ensemble: EnergyForm) -> LocalModel:
     if len(ensemble.weights) > 1 and functional.name in _COFE_POWERS:
         return cofe_model(_COFE_POWERS[functional.name], ensemble.occupations)
     if not (ensemble.member_occupations == 1).any():

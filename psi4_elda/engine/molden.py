@@ -31,6 +31,15 @@ def _positions(shell: core.GaussianShell) -> list[int]:
     return [own.index(m) for m in ([1, -1, 0] if am == 1 else from_zero)]
 
 
+def _normalised_contraction(shell: core.GaussianShell) -> Array:
+    exponents, coefficients = np.transpose(
+        [(shell.exp(p), shell.original_coef(p)) for p in range(shell.nprimitive)]
+    )
+    ratios = 2 * np.sqrt(np.outer(exponents, exponents)) / np.add.outer(exponents, exponents)
+    norm = np.sqrt(coefficients @ ratios ** (shell.am + 1.5) @ coefficients)
+    return np.column_stack([exponents, coefficients / norm])
+
+
 def _header(system: System) -> Iterator[str]:
     basis = system.basis
     yield from ("[Molden Format]", "[Atoms] (AU)")
@@ -44,8 +53,7 @@ def _header(system: System) -> Iterator[str]:
             basis.shell(k) for k in range(basis.nshell()) if basis.shell_to_center(k) == atom
         ):
             yield f" {'spdfg'[shell.am]} {shell.nprimitive:3d} 1.00"
-            for p in range(shell.nprimitive):
-                yield f"{shell.exp(p):22.12e}{shell.original_coef(p):22.12e}"
+            yield from (f"{e:22.12e}{c:22.12e}" for e, c in _normalised_contraction(shell))
         yield ""
     if basis.has_puream():
         yield from ("[5D]", "[7F]", "[9G]")

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from psi4_elda.arrays import Array
-from psi4_elda.results.records import Result, State, Vector
+from psi4_elda.results.records import State, Vector
+from psi4_elda.results.result import Result
 
 
 def in_frame_of(geometry: Array, result: Result) -> tuple[Result, Array]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from psi4_elda.arrays import Array
 from psi4_elda.errors import InputError
-from psi4_elda.results.records import Result
+from psi4_elda.results.result import Result
 from psi4_elda.workflow.request import KEYWORDS, Request
 
 OWN_KEYWORDS = ("state", *KEYWORDS)

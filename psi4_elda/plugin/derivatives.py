@@ -10,12 +10,12 @@ from psi4_elda.engine import options
 from psi4_elda.engine.driver import running_optimisation
 from psi4_elda.engine.wavefunction import set_derivatives
 from psi4_elda.errors import InputError
+from psi4_elda.nuclear.following import Anchor
+from psi4_elda.nuclear.surface import derivative_options, derivatives, stencil
 from psi4_elda.plugin.energy import publish, target
 from psi4_elda.plugin.keywords import read_keywords
-from psi4_elda.results.records import Result
-from psi4_elda.workflow.following import Anchor
+from psi4_elda.results.result import Result
 from psi4_elda.workflow.request import Request
-from psi4_elda.workflow.surface import derivative_options, derivatives, stencil
 
 
 @dataclass

@@ -11,12 +11,12 @@ from psi4_elda.api import execute
 from psi4_elda.engine.wavefunction import one_electron_properties, set_variables
 from psi4_elda.errors import InputError, unknown_choice
 from psi4_elda.plugin.keywords import read_keywords
-from psi4_elda.results.orbital_files import wavefunction
-from psi4_elda.results.records import Result
+from psi4_elda.properties.orbital_files import wavefunction
+from psi4_elda.results.result import Result
 from psi4_elda.results.variables import variables
+from psi4_elda.solving.solution import Solution, required
 from psi4_elda.states.configuration import Members
 from psi4_elda.workflow.calculation import Calculation
-from psi4_elda.workflow.solution import Solution, required
 
 # Psi4's oeprop gives these, but for the last, which every run has.
 _PROPERTIES = (

@@ -9,10 +9,8 @@ from psi4_elda.errors import InputError, UnsupportedError, unknown_choice
 from psi4_elda.workflow.request import KEYWORDS, Request
 
 STATE_KEYWORDS = ("state", *(key for key in KEYWORDS if key != "basis"))
-_OPTIONS = (
-    *("state", "states", "singlets", "triplets", "doubles", "compare", "xc", "compare_xc"),
-    *("checkpoint", "output", "files"),
-)
+# A `set` line holds no mapping, and the charge and spin belong in the molecule.
+_OPTIONS = [k for k in STATE_KEYWORDS if k not in ("ensemble", "options", "charge", "multiplicity")]
 # What Psi4's driver passes along for its own use.
 _DRIVER_KEYWORDS = {
     *("opt_iter", "ptype", "dertype", "ref_gradient", "project_trans", "project_rot"),

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from psi4_elda import files
 from psi4_elda.errors import InputError, unknown_choice
-from psi4_elda.results.records import Result, State, TdldaRoot
+from psi4_elda.results.records import Run, State, TdldaRoot
 from psi4_elda.units import HARTREE_IN_EV
 
 _WIDTH_EV = 0.3  # full width at half maximum of each line
@@ -42,7 +42,7 @@ def _level(source: State | TdldaRoot, energy: float, key: str | None, strength: 
     return _Level(energy * HARTREE_IN_EV, key, text, source.multiplicity == 3, is_double, strength)
 
 
-def _columns(result: Result) -> dict[str, list[_Level]]:
+def _columns(result: Run) -> dict[str, list[_Level]]:
     columns = {}
     if "mom" in result.compare:
         columns["MOM"] = [
@@ -136,7 +136,7 @@ def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
         figure.savefig(partial, dpi=130)
 
 
-def plot(result: Result, path: str | os.PathLike[str]) -> None:
+def plot(result: Run, path: str | os.PathLike[str]) -> None:
     columns = _columns(result)
     energies = [level.energy for levels in columns.values() for level in levels] or [0.0]
     low, high = min(energies) - 0.6, max(energies) + 0.6

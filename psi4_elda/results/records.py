@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
-
-from psi4_elda.errors import ConvergenceError, WrongStateError
 
 Vector = tuple[float, ...]
 
@@ -137,7 +134,9 @@ class Molecule:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Run:
+    """The fields of a `Result`, which adds the ways to show and store them."""
+
     ground: State
     states: tuple[State, ...] = ()
     tdlda: Tdlda | None = None
@@ -151,49 +150,3 @@ class Result:
     orbitals: tuple[Orbital, ...]
     warnings: tuple[str, ...] = ()
     versions: Mapping[str, str]
-
-    @property
-    def converged(self) -> bool:
-        return all(state.converged for state in self.states)
-
-    def check(self) -> None:
-        """Raise a ConvergenceError, with this as its `result`, if any state failed."""
-        failed = [state for state in self.states if not state.converged]
-        if failed:
-            wrong = all(state.failure == "wrong state" for state in failed)
-            message = " ".join(str(state.error) for state in failed)
-            if len(self.states) > 1:
-                message = f"{len(failed)} of {len(self.states)} states failed. {message}"
-            error = (WrongStateError if wrong else ConvergenceError)(message)
-            error.result = self
-            raise error
-
-    # Imported on use, since these modules import this one.
-
-    def describe(self) -> str:
-        """The tables of states and comparisons, with any warnings."""
-        from psi4_elda.results.report import describe
-
-        return describe(self)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON form, with its format version."""
-        from psi4_elda.results.storage import to_dict
-
-        return to_dict(self)
-
-    def write_json(self, path: str | os.PathLike[str]) -> None:
-        from psi4_elda.results.storage import write_json
-
-        write_json(self, path)
-
-    def write_csv(self, path: str | os.PathLike[str]) -> None:
-        from psi4_elda.results.table import write_csv
-
-        write_csv(self, path)
-
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Level diagrams and an absorption spectrum, in the format of the path's suffix."""
-        from psi4_elda.results.plot import plot
-
-        plot(self, path)

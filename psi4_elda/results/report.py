@@ -6,7 +6,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 
-from psi4_elda.results.records import Ensemble, Result, State, TdldaRoot
+from psi4_elda.results.records import Ensemble, Run, State, TdldaRoot
 from psi4_elda.results.table import in_ev
 from psi4_elda.states.labels import spin_name
 from psi4_elda.units import ATOMIC_DIPOLE_IN_DEBYE
@@ -33,7 +33,7 @@ def format_table(
     return f"  ==> {title} <==\n\n" + (f"    {about}\n\n" if about else "") + "\n".join(lines)
 
 
-def subject(result: Result) -> str:
+def subject(result: Run) -> str:
     """What was computed, so that a dropped charge or a wrong basis shows at once."""
     molecule = result.molecule
     return (
@@ -48,7 +48,7 @@ def symmetry_text(state: State | TdldaRoot) -> str:
     return state.irrep if other == state.irrep else f"{state.irrep} ({other})"
 
 
-def _states_table(result: Result) -> str:
+def _states_table(result: Run) -> str:
     rows = []
     for root, state in enumerate((result.ground, *result.states)):
         dipole = math.hypot(*state.dipole) * ATOMIC_DIPOLE_IN_DEBYE if state.dipole else None
@@ -69,7 +69,7 @@ def _root_energy(root: TdldaRoot) -> str:
     return number(in_ev(root.excitation_energy), 3) + (" unstable" if root.unstable else "")
 
 
-def _comparison_table(result: Result) -> str:
+def _comparison_table(result: Run) -> str:
     tdlda = result.tdlda
     roots = (*tdlda.singlets, *tdlda.triplets, *tdlda.unrestricted) if tdlda else ()
     by_partner = {root.partner: root for root in roots}
@@ -113,7 +113,7 @@ def _ensemble_table(ensemble: Ensemble, about: str) -> str:
     return format_table("Ensemble", ("Member", "Weight", "Energy [Eh]", "dE [eV]"), rows, 1, about)
 
 
-def _notes(result: Result) -> list[str]:
+def _notes(result: Run) -> list[str]:
     notes = []
     warned: dict[str, list[str]] = {}
     for root, state in enumerate((result.ground, *result.states)):
@@ -127,7 +127,7 @@ def _notes(result: Result) -> list[str]:
     return notes + [f"Warning: {warning}" for warning in result.warnings]
 
 
-def describe(result: Result) -> str:
+def describe(result: Run) -> str:
     sections = [_states_table(result)]
     if result.compare:
         sections.append(_comparison_table(result))

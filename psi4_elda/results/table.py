@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from psi4_elda import files
-from psi4_elda.results.records import Result, State
-from psi4_elda.results.storage import FORMAT_VERSION
+from psi4_elda.results.formats import VERSIONS
+from psi4_elda.results.records import Run, State
 from psi4_elda.units import HARTREE_IN_EV
 
 COLUMNS = (
@@ -48,7 +48,7 @@ def _state_rows(state: State) -> Iterator[dict[str, Any]]:
         }
 
 
-def rows(result: Result) -> list[dict[str, Any]]:
+def rows(result: Run) -> list[dict[str, Any]]:
     found = [row for state in (result.ground, *result.states) for row in _state_rows(state)]
     if tdlda := result.tdlda:
         found += [
@@ -64,7 +64,7 @@ def rows(result: Result) -> list[dict[str, Any]]:
         keys = ("label", "energy_hartree", "notes")
         shared = {"method": "ensemble", "converged": True}
         found += [shared | dict(zip(keys, entry, strict=True)) for entry in entries]
-    return [row | {"format_version": FORMAT_VERSION} for row in found]
+    return [row | {"format_version": VERSIONS["result"]} for row in found]
 
 
 def _as_text(cell: Any) -> Any:
@@ -83,5 +83,5 @@ def write_rows(
     files.write_text(path, text.getvalue())
 
 
-def write_csv(result: Result, path: str | os.PathLike[str]) -> None:
+def write_csv(result: Run, path: str | os.PathLike[str]) -> None:
     write_rows(path, COLUMNS, rows(result))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from psi4_elda.results.records import Result, State, Vector
+from psi4_elda.results.records import Run, State, Vector
 
 _TERMS = {
     "one-electron": "ONE-ELECTRON ENERGY",
@@ -18,7 +18,7 @@ def _psi4_irrep(state: State) -> str:
     return state.irrep.replace("'", "p").upper()
 
 
-def variables(result: Result, current: State | None = None) -> dict[str, float | Vector]:
+def variables(result: Run, current: State | None = None) -> dict[str, float | Vector]:
     """The current energy is that of `current`, else the ensemble's, else the ground state's.
 
     A failed state keeps its root number, and sets nothing.

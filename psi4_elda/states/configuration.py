@@ -14,7 +14,7 @@ from psi4_elda.states.labels import promotion_text, spin_name
 from psi4_elda.states.orbitals import Orbitals
 
 # (p, q, c) adds c (pq|pq) to the energy.
-ExchangeTerms = tuple[tuple[int, int, float], ...]
+KTerms = tuple[tuple[int, int, float], ...]
 
 
 @dataclass(frozen=True, order=True)
@@ -43,7 +43,7 @@ class Configuration:
         """Two open orbitals coupled to a singlet."""
         return len(self.open_orbitals(ground)) + 1 != self.multiplicity
 
-    def exchange_terms(self, ground: Orbitals) -> ExchangeTerms:
+    def k_terms(self, ground: Orbitals) -> KTerms:
         """One term for each way down to a state of the same spin, by moving one electron."""
         terms: list[tuple[int, int, float]] = []
         if len(self.holes) == 2:

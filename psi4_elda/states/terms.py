@@ -29,7 +29,7 @@ def is_pure_term(configuration: Configuration, ground: Orbitals) -> bool:
     return len([s for s in partly_filled if low_spin or (s != 1).any()]) < 2
 
 
-def partners(configuration: Configuration, ground: Orbitals) -> list[Configuration]:
+def degenerate_partners(configuration: Configuration, ground: Orbitals) -> list[Configuration]:
     """The other components of a degenerate pure term, or of a mixture of terms turned round."""
     sets = ground.degenerate_sets
     moved = sorted({*configuration.holes, *configuration.particles})

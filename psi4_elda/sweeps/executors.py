@@ -14,7 +14,7 @@ import qcengine
 from tqdm import tqdm
 
 from psi4_elda.errors import InputError, InstallationError
-from psi4_elda.sweeps.tasks import Outcome, Task, compute
+from psi4_elda.sweeps.tasks import Task, TaskReport, compute
 from psi4_elda.sweeps.timers import leave_no_timer_file
 
 _CONNECT_SECONDS = 10
@@ -51,7 +51,7 @@ class Resources:
         return {key: value for key, value in config.items() if value is not None}
 
 
-def _compute_on_worker(task: Task, config: Mapping[str, Any]) -> Outcome:
+def _compute_on_worker(task: Task, config: Mapping[str, Any]) -> TaskReport:
     from distributed import get_worker
 
     leave_no_timer_file()
@@ -100,7 +100,7 @@ def _local_executor(workers: int) -> Iterator[tuple[Executor, Callable[[], bool]
 
 def completed(
     tasks: Mapping[str, Task], resources: Resources, finished_before: int = 0
-) -> Iterator[tuple[str, Outcome]]:
+) -> Iterator[tuple[str, TaskReport]]:
     """Each task's name and outcome, as it finishes. Shows a progress bar on a terminal."""
     if not tasks:
         return
@@ -124,9 +124,9 @@ def completed(
                 try:
                     outcome = future.result()
                 except CancelledError:
-                    outcome = Outcome(error="The Dask scheduler went away.")
+                    outcome = TaskReport(error="The Dask scheduler went away.")
                 except Exception as error:  # such as a task whose Dask workers all died
-                    outcome = Outcome(error=f"{type(error).__name__}: {error}")
+                    outcome = TaskReport(error=f"{type(error).__name__}: {error}")
                 yield names.pop(future), outcome
                 bar.update()
             bar.refresh()

@@ -11,12 +11,11 @@ from typing import Any
 
 from psi4_elda import files
 from psi4_elda.errors import CheckpointError, InputError
-from psi4_elda.results.storage import from_dict
+from psi4_elda.results import formats
+from psi4_elda.results.result import from_dict
 from psi4_elda.sweeps.executors import Resources, completed
 from psi4_elda.sweeps.preflight import check_settings
-from psi4_elda.sweeps.tasks import Outcome, Task
-
-FORMAT_VERSION = 1
+from psi4_elda.sweeps.tasks import Task, TaskReport
 
 
 def file_name(name: str) -> str:
@@ -28,7 +27,7 @@ def file_name(name: str) -> str:
 
 
 def write_versioned(path: Path, kind: str, content: Mapping[str, Any]) -> None:
-    data = {"format": f"psi4_elda {kind}", "format_version": FORMAT_VERSION, **content}
+    data = {**formats.stamp(kind), **content}
     files.write_text(path, json.dumps(data, indent=1) + "\n")
 
 
@@ -38,14 +37,7 @@ def _read_versioned(path: Path, kind: str) -> dict[str, Any] | None:
         data = json.loads(path.read_bytes())
     except (OSError, ValueError):
         return None
-    if not isinstance(data, dict) or data.get("format") != f"psi4_elda {kind}":
-        return None
-    if data.get("format_version") != FORMAT_VERSION:
-        raise CheckpointError(
-            f"{path} has format version {data.get('format_version')}, and this release reads "
-            f"{FORMAT_VERSION}. Upgrade psi4_elda."
-        )
-    return data
+    return data if formats.has_format(data, kind, path) else None
 
 
 def _as_stored(value: Any) -> Any:
@@ -83,21 +75,21 @@ class SweepFolder:
     def _task_file(self, name: str, suffix: str) -> Path:
         return self.path / "tasks" / (file_name(name) + suffix)
 
-    def _load(self, name: str, task: Task) -> Outcome | None:
+    def _load(self, name: str, task: Task) -> TaskReport | None:
         path = self._task_file(name, ".json")
         stored = _read_versioned(path, "sweep task")
         if stored is None or stored.get("task") != _as_stored(task):
             return None
-        return Outcome(from_dict(stored.get("result"), str(path)), stored.get("error"))
+        return TaskReport(from_dict(stored.get("result"), str(path)), stored.get("error"))
 
-    def _save(self, name: str, task: Task, outcome: Outcome) -> None:
+    def _save(self, name: str, task: Task, outcome: TaskReport) -> None:
         if outcome.printed:
             files.write_text(self._task_file(name, ".out"), outcome.printed)
         if outcome.result:
             content = {"task": task, "error": outcome.error, "result": outcome.result.to_dict()}
             write_versioned(self._task_file(name, ".json"), "sweep task", content)
 
-    def run(self, tasks: Mapping[str, Task]) -> dict[str, Outcome]:
+    def run(self, tasks: Mapping[str, Task]) -> dict[str, TaskReport]:
         """Computes those tasks that have no stored result, or whose input has changed."""
         if not self._resources.scheduler:
             check_settings(tasks.values())

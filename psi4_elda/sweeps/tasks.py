@@ -14,15 +14,14 @@ import qcengine
 from qcengine.exceptions import QCEngineException
 
 from psi4_elda.harness.program import PROGRAM
-from psi4_elda.results.records import Result
-from psi4_elda.results.storage import load
+from psi4_elda.results.result import Result, load
 
 Task = Mapping[str, Any]  # a QCSchema input, as plain JSON values
 _first_use = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TaskReport:
     """If only some states failed, there is both a result and an error."""
 
     result: Result | None = None
@@ -47,7 +46,7 @@ def _prepare_qcengine() -> None:
             os.environ.setdefault(key, "1")
 
 
-def compute(task: Task, config: Mapping[str, Any]) -> Outcome:
+def compute(task: Task, config: Mapping[str, Any]) -> TaskReport:
     """Never raises for a task that fails."""
     _prepare_qcengine()
     # Python 3.14 has no models of QCSchema version 1.
@@ -58,15 +57,15 @@ def compute(task: Task, config: Mapping[str, Any]) -> Outcome:
         )
     except QCEngineException as error:
         extras = getattr(error, "extras", None) or {}
-        return Outcome(
+        return TaskReport(
             result=load(extras[PROGRAM]) if extras.get(PROGRAM) else None,
             error=error.raw_message.strip(),
             is_input_error=error.error_type == "input_error",
             printed=extras.get("stdout", ""),
         )
     except Exception as error:  # QCElemental's validation, which has no base class
-        return Outcome(error=str(getattr(error, "message", error)), is_input_error=True)
-    return Outcome(
+        return TaskReport(error=str(getattr(error, "message", error)), is_input_error=True)
+    return TaskReport(
         result=load(done.extras[PROGRAM]),
         printed=done.stdout or "",
         schema_result=json.loads(done.serialize("json")),

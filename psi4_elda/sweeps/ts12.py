@@ -10,7 +10,7 @@ from qcelemental import constants
 
 from psi4_elda.sweeps.folder import SweepFolder
 from psi4_elda.sweeps.summary import Row, Summary, against_experiment, difference
-from psi4_elda.sweeps.tasks import Outcome, Task, energy_task
+from psi4_elda.sweeps.tasks import Task, TaskReport, energy_task
 from psi4_elda.units import HARTREE_IN_KCAL_PER_MOL
 
 
@@ -73,7 +73,7 @@ def _tasks(name: str, basis: str) -> dict[str, Task]:
     return tasks
 
 
-def _row(name: str, outcomes: Mapping[str, Outcome]) -> Row:
+def _row(name: str, outcomes: Mapping[str, TaskReport]) -> Row:
     triplet, restricted = (outcomes[f"{name}_{key}"].result for key in ("triplet", "restricted"))
     singlet = outcomes.get(f"{name}_singlet", outcomes[f"{name}_triplet"]).result
     row: dict[str, Any] = dict.fromkeys(_HEADINGS)

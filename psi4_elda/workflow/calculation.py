@@ -11,26 +11,26 @@ from typing import Any
 import numpy as np
 
 from psi4_elda import xc
+from psi4_elda.compare.mom import solve_mom
+from psi4_elda.compare.tdlda import Root, TdldaSolver, pair_up
 from psi4_elda.engine import libxc, options
 from psi4_elda.engine.molecule import to_molecule
 from psi4_elda.engine.system import System, start_engine
 from psi4_elda.errors import ConvergenceError, StateError
+from psi4_elda.ground.canonical import keeps_symmetry
+from psi4_elda.ground.lowest import find_ground
+from psi4_elda.nuclear.following import Anchor, follow
+from psi4_elda.search.candidates import Estimator
+from psi4_elda.search.lowest import by_energy, lowest_states, rank_energy
+from psi4_elda.solving import printing
+from psi4_elda.solving.checkpoint import Checkpoint
+from psi4_elda.solving.session import Session, Solved
+from psi4_elda.solving.solution import Failure, Outcome, Solution, required
 from psi4_elda.states.configuration import Configuration, Members
 from psi4_elda.states.labels import StateLabel
 from psi4_elda.states.resolve import LowestOf
-from psi4_elda.workflow import printing
-from psi4_elda.workflow.candidates import Estimator
-from psi4_elda.workflow.canonical import keeps_symmetry
-from psi4_elda.workflow.checkpoint import Checkpoint
-from psi4_elda.workflow.following import Anchor, follow
-from psi4_elda.workflow.ground import find_ground
-from psi4_elda.workflow.mom import solve_mom
 from psi4_elda.workflow.preflight import check_request, make_resolver
 from psi4_elda.workflow.request import Request
-from psi4_elda.workflow.session import Session
-from psi4_elda.workflow.solution import Failure, Outcome, Solution, required
-from psi4_elda.workflow.spectrum import by_energy, lowest_states, rank_energy
-from psi4_elda.workflow.tdlda import Root, Tdlda, pair_up
 
 # What an orbital must keep of itself over one step of a geometry optimisation.
 _LEAST_STEP_WEIGHT = 0.5
@@ -59,12 +59,22 @@ class Calculation:
     ensemble: SolvedEnsemble | None = None
     mom: dict[Configuration, Outcome] = field(default_factory=dict)
     roots: dict[int | None, list[Root]] = field(default_factory=dict)  # by multiplicity
-    partners: dict[Configuration, Root] = field(default_factory=dict)
+    paired_roots: dict[Configuration, Root] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def _estimator(self) -> Estimator:
         return Estimator(self.session)
+
+    def solved(self) -> Iterator[tuple[int, Solved]]:
+        """All that converged, by its row in the table. An ensemble's is -1."""
+        session, ground = self.session, self.session.ground_configuration
+        yield 0, Solved(session, {ground: 1.0}, required(session.solve(ground)))
+        for number, state in enumerate(self.states, start=1):
+            if isinstance(state.outcome, Solution):
+                yield number, Solved(session, {state.configuration: 1.0}, state.outcome)
+        if self.ensemble:
+            yield -1, Solved(session, self.ensemble.weights, self.ensemble.solution)
 
     def solve(self) -> None:
         request, system = self.request, self.session.system
@@ -147,7 +157,7 @@ class Calculation:
         return max(excitation, energies[single.particles[0]] - energies[single.holes[0]])
 
     def _solve_tdlda(self) -> None:
-        tdlda = Tdlda(self.session, self._comparison_functional)
+        tdlda = TdldaSolver(self.session, self._comparison_functional)
         states = list(dict.fromkeys(state.configuration for state in self.states))
         counts: dict[int | None, int] = {1: self.request.singlets, 3: self.request.triplets}
         if self.session.system.open_count:
@@ -160,7 +170,7 @@ class Calculation:
                 multiplicity, count, max(map(self._reach, singles), default=-np.inf)
             )
             self.roots[multiplicity] = roots[:count]
-            self.partners |= {c: roots[k] for c, k in pair_up(singles, roots).items()}
+            self.paired_roots |= {c: roots[k] for c, k in pair_up(singles, roots).items()}
 
 
 def _followed(

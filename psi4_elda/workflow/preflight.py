@@ -6,8 +6,8 @@ from psi4_elda.arrays import Indices
 from psi4_elda.engine.cube import cube_grid
 from psi4_elda.engine.system import System
 from psi4_elda.errors import InputError, StateError
+from psi4_elda.ground.lowest import check_filling
 from psi4_elda.states.resolve import Resolver
-from psi4_elda.workflow.ground import check_filling
 from psi4_elda.workflow.request import Request
 
 

@@ -6,7 +6,7 @@ import math
 import numbers
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,6 @@ from psi4_elda.states.labels import StateLabel, parse_state
 METHODS = ("tdlda", "mom")
 COMPARISON_FUNCTIONALS = ("pw92", "vwn", "vwn-rpa")
 FILES = ("json", "csv", "plot", "molden", "cube")
-KEYWORDS = (
-    *("basis", "states", "singlets", "triplets", "doubles", "compare", "xc", "compare_xc"),
-    *("ensemble", "charge", "multiplicity", "options", "checkpoint", "output", "files"),
-)
 MAX_STATES = 500
 _WEIGHT_SUM_TOLERANCE = 1e-6
 
@@ -82,6 +78,10 @@ class Request:
     @property
     def searches(self) -> bool:
         return bool(self.singlets or self.triplets or self.doubles)
+
+
+# Every door takes these, and no others. The basis is kept among the options.
+KEYWORDS = ("basis", *(own.name for own in fields(Request)))
 
 
 def _as_list(value: Any) -> list[Any]:

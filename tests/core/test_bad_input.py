@@ -15,7 +15,7 @@ from psi4_elda import (
     run,
 )
 from psi4_elda.engine import runtime, system
-from psi4_elda.workflow.solution import optimise
+from psi4_elda.solving.solution import optimise
 
 HYDROGEN = "H 0 0 0\nH 0 0 0.74"
 

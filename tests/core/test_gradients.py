@@ -7,7 +7,7 @@ from scipy.linalg import expm
 from sessions import configuration, open_session
 
 from psi4_elda import xc
-from psi4_elda.workflow.mom import mom_model
+from psi4_elda.compare.mom import mom_model
 
 CASES = [
     (WATER, {"ground": 1}),

@@ -9,7 +9,7 @@ from psi4_elda import WrongStateError
 from psi4_elda.solver.identity import check_identity
 from psi4_elda.solver.objective import CurvatureBlock, Point, RotationSpace
 from psi4_elda.solver.search import Criteria, StationarySearch, rotation_matrix
-from psi4_elda.workflow.solution import optimise
+from psi4_elda.solving.solution import optimise
 
 CRITERIA = Criteria(gradient=1e-7, energy=1e-9, max_iterations=100)
 

@@ -10,8 +10,8 @@ from sessions import configuration, open_session
 from psi4_elda import InputError, UnsupportedError, run
 from psi4_elda.engine.molecule import to_molecule
 from psi4_elda.engine.system import System
-from psi4_elda.workflow.derivatives import FiniteDifferences
-from psi4_elda.workflow.following import Anchor, follow
+from psi4_elda.nuclear.finite_differences import FiniteDifferences
+from psi4_elda.nuclear.following import Anchor, follow
 
 SINGLET = "singlet homo -> lumo"
 BOHR = 0.52917721

@@ -5,7 +5,7 @@ from pyscf.fci import cistring, direct_spin1, spin_op
 from sessions import configuration, open_session
 
 from psi4_elda import run
-from psi4_elda.workflow.properties import StateFunction, determinants, transition
+from psi4_elda.properties.state_function import StateFunction, determinants, transition
 
 LOPSIDED = "O 0 0 0\nH 0 0.9 0.587\nH 0 -0.757 0.587" + C1
 LABELS = [

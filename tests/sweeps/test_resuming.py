@@ -154,7 +154,7 @@ def test_dask_with_no_workers_says_so_and_then_shares_a_workers_threads(monkeypa
         most.append((len(running), config["memory"]))
         time.sleep(0.2)
         running.pop()
-        return executors.Outcome()
+        return executors.TaskReport()
 
     monkeypatch.setattr(executors, "compute", compute)
     monkeypatch.setattr(executors.tqdm, "write", lambda bar, text, stream: said.append(text))

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from psi4_elda.results.records import Result
+from psi4_elda.results.result import Result
 from psi4_elda.sweeps.folder import SweepFolder
-from psi4_elda.sweeps.quest.database import Molecule
+from psi4_elda.sweeps.quest.database import QuestEntry
 from psi4_elda.sweeps.quest.pairing import pair_states, probes
 from psi4_elda.sweeps.quest.report import summarise
 from psi4_elda.sweeps.summary import Summary
 from psi4_elda.sweeps.tasks import energy_task
 
 
-def sweep(folder: SweepFolder, basis: str, molecules: Sequence[Molecule]) -> Summary:
+def sweep(folder: SweepFolder, basis: str, molecules: Sequence[QuestEntry]) -> Summary:
     """Three rounds: the orbitals, the character of the likely promotions, the paired states."""
     folder.failures |= {m.name: m.error for m in molecules if m.error}
     by_name = {molecule.name: molecule for molecule in molecules}

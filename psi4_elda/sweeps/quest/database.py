@@ -49,7 +49,7 @@ class ReferenceState:
 
 
 @dataclass(frozen=True)
-class Molecule:
+class QuestEntry:
     name: str
     states: tuple[ReferenceState, ...] = ()
     schema: Mapping[str, Any] = field(default_factory=dict)
@@ -144,7 +144,7 @@ def molecule_files(root: Path) -> dict[str, Path]:
     return found
 
 
-def read_entry(root: Path, path: Path) -> Molecule:
+def read_entry(root: Path, path: Path) -> QuestEntry:
     name, states = printable(path.stem), []
     try:
         entries = TextFile.read(path).json()
@@ -156,5 +156,5 @@ def read_entry(root: Path, path: Path) -> Molecule:
         if any((s.multiplicity - schema["molecular_multiplicity"]) % 2 for s in states):
             raise InputError(f"The spins in {path} do not fit its geometry file's charge.")
     except InputError as error:
-        return Molecule(name, tuple(states), error=str(error))
-    return Molecule(name, tuple(states), schema)
+        return QuestEntry(name, tuple(states), error=str(error))
+    return QuestEntry(name, tuple(states), schema)

@@ -9,9 +9,10 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from psi4_elda.results.records import Orbital, Result, State
+from psi4_elda.results.records import Orbital, State
+from psi4_elda.results.result import Result
 from psi4_elda.states.labels import promotion_text, spin_name
-from psi4_elda.sweeps.quest.database import Molecule, ReferenceState
+from psi4_elda.sweeps.quest.database import QuestEntry, ReferenceState
 from psi4_elda.sweeps.quest.symmetry import component, group_of
 
 # The growth of the electrons' summed <r^2>, in bohr^2. Between the two, a state may be either.
@@ -40,7 +41,7 @@ def _is_cumulene(result: Result) -> bool:
 
 
 class _Promotions:
-    def __init__(self, molecule: Molecule, result: Result) -> None:
+    def __init__(self, molecule: QuestEntry, result: Result) -> None:
         self._orbitals = result.orbitals
         self._group = group_of(orbital.mulliken_irrep for orbital in result.orbitals)
         # In water or ammonia the lone pair is the orbital out of the plane, so that tells nothing.
@@ -98,7 +99,7 @@ def _probe(label: str) -> str:
     return label if "^2" in label else label.replace("singlet", "triplet")
 
 
-def probes(molecule: Molecule, ground: Result) -> list[str]:
+def probes(molecule: QuestEntry, ground: Result) -> list[str]:
     """The states to compute before pairing."""
     if ground.molecule.multiplicity != 1 or not ground.ground.pure_term:
         return []
@@ -124,7 +125,7 @@ def _fits(reference: ReferenceState, probe: State) -> bool:
     return probe.size_change < _LARGEST_VALENCE
 
 
-def pair_states(molecule: Molecule, probed: Result | None) -> list[Pair]:
+def pair_states(molecule: QuestEntry, probed: Result | None) -> list[Pair]:
     """From the lowest up, each QUEST state takes the first free promotion that fits it."""
     references = sorted(molecule.states, key=lambda state: (state.multiplicity, state.energy))
     if probed is None or not probed.ground.pure_term:

@@ -8,8 +8,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from psi4_elda.results.records import Result
 from psi4_elda.results.report import number
+from psi4_elda.results.result import Result
 from psi4_elda.results.table import in_ev
 from psi4_elda.states.labels import spin_name
 from psi4_elda.sweeps.quest.pairing import Pair

@@ -9,17 +9,17 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from psi4_elda.arrays import Array
+from psi4_elda.compare.davidson import Eigenpair, lowest_roots
+from psi4_elda.compare.mom import mom_model, solve_mom
+from psi4_elda.compare.response import Channel, Response
 from psi4_elda.engine.frame import axial_momenta
 from psi4_elda.engine.system import System
+from psi4_elda.ground.canonical import diagonalised
 from psi4_elda.solver.search import rotation_matrix
+from psi4_elda.solving.session import Session
+from psi4_elda.solving.solution import required
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.units import HARTREE_IN_EV
-from psi4_elda.workflow.canonical import diagonalised
-from psi4_elda.workflow.davidson import Eigenpair, lowest_roots
-from psi4_elda.workflow.mom import mom_model, solve_mom
-from psi4_elda.workflow.response import Channel, Response
-from psi4_elda.workflow.session import Session
-from psi4_elda.workflow.solution import required
 from psi4_elda.xc import Functional
 
 # How far a root can lie below its orbital gap. In a singlet, Coulomb repulsion offsets the kernel.
@@ -43,7 +43,7 @@ class Root:
         return int(hole), int(particle)
 
 
-class Tdlda:
+class TdldaSolver:
     def __init__(self, session: Session, functional: Functional) -> None:
         self._session, self._functional = session, functional
         self._channels = self._lsda_channels()

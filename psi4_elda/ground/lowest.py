@@ -5,29 +5,29 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from psi4_elda.arrays import Array, diagonal_elements
-from psi4_elda.energy.assemble import restricted_model
-from psi4_elda.energy.model import EnergyModel
 from psi4_elda.engine.system import Engine, System
 from psi4_elda.errors import ConvergenceError, InputError
-from psi4_elda.solver.descent import descend, way_down
-from psi4_elda.solver.search import rotation_matrix
-from psi4_elda.states.configuration import ground_configuration
-from psi4_elda.states.ensemble import Ensemble
-from psi4_elda.states.orbitals import Orbitals
-from psi4_elda.workflow import printing
-from psi4_elda.workflow.canonical import (
+from psi4_elda.ground.canonical import (
     adapted_to_filling,
     canonical,
     keeps_symmetry,
     symmetry_adapted,
 )
-from psi4_elda.workflow.guess import guess_fock
-from psi4_elda.workflow.solution import Solution, optimise, required
+from psi4_elda.ground.guess import guess_fock
+from psi4_elda.solver.descent import descend, way_down
+from psi4_elda.solver.search import rotation_matrix
+from psi4_elda.solving import printing
+from psi4_elda.solving.assemble import restricted_model
+from psi4_elda.solving.model import EnergyModel
+from psi4_elda.solving.solution import Ground, optimise, required
+from psi4_elda.states.configuration import ground_configuration
+from psi4_elda.states.form import EnergyForm
+from psi4_elda.states.orbitals import Orbitals
 from psi4_elda.xc import Functional
 
 # With a gap below this, in hartree, another filling may lie lower, so it is tried.
@@ -36,16 +36,6 @@ NO_GAP = 0.005
 _SMALL_GAP = 0.03
 _MAX_TRIALS, _MAX_DESCENTS = 6, 4
 _FEW_ITERATIONS = 30  # with a lower MAXITER, a failure is the user's own limit
-
-
-@dataclass(frozen=True)
-class Ground:
-    orbitals: Orbitals
-    solution: Solution
-    # The least energy that moving one electron of either spin costs, by orbital energies.
-    gap: float
-    # How far the energy falls, at least, if the point group is given up.
-    drop: float = 0.0
 
 
 # With the pairs of orbitals whose occupations are worth swapping.
@@ -109,7 +99,7 @@ def _is_soft(system: System, ground: Ground) -> bool:
 
 
 def _model(engine: Engine, functional: Functional, orbitals: Orbitals) -> EnergyModel:
-    ensemble = Ensemble.of({ground_configuration(orbitals): 1.0}, orbitals)
+    ensemble = EnergyForm.of({ground_configuration(orbitals): 1.0}, orbitals)
     return restricted_model(engine, functional, orbitals, replace(ensemble, active=()))
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from psi4_elda.arrays import Array, Indices
 from psi4_elda.energy.term import Curvature, Term
 from psi4_elda.engine.coulomb import Density
-from psi4_elda.states.configuration import ExchangeTerms
+from psi4_elda.states.configuration import KTerms
 
 
 @dataclass
-class Transition(Term):
-    terms: ExchangeTerms
+class KTerm(Term):
+    terms: KTerms
     irreps: Indices
     name = "k"
 

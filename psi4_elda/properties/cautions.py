@@ -11,9 +11,9 @@ from qcelemental import constants, covalentradii
 from scipy.spatial.distance import pdist, squareform
 
 from psi4_elda.arrays import Array, Indices
+from psi4_elda.ground.lowest import NO_GAP
 from psi4_elda.results.records import EnsembleMember, State, Tdlda
 from psi4_elda.units import HARTREE_IN_EV
-from psi4_elda.workflow.ground import NO_GAP
 
 # By kind of state, from the errors in docs/accuracy.md.
 LARGE_K_TERMS = {"single": 2.0 / HARTREE_IN_EV, "double": 1.0 / HARTREE_IN_EV}

@@ -15,7 +15,7 @@ from psi4_elda import xc
 from psi4_elda.arrays import Array
 from psi4_elda.engine.coulomb import Density
 from psi4_elda.engine.system import Engine, System
-from psi4_elda.workflow.model_atoms import model_potential
+from psi4_elda.ground.model_atoms import model_potential
 
 _TEMPERATURE = 0.005  # hartree
 _TOLERANCE = 2e-3

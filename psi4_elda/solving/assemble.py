@@ -9,13 +9,13 @@ import numpy as np
 from psi4_elda.arrays import Array, Indices
 from psi4_elda.energy.exchange_correlation import ExchangeCorrelation
 from psi4_elda.energy.hartree import Hartree
+from psi4_elda.energy.k_term import KTerm
 from psi4_elda.energy.local import local_model, spin_model
-from psi4_elda.energy.model import EnergyModel
 from psi4_elda.energy.one_electron import OneElectron
-from psi4_elda.energy.transition import Transition
 from psi4_elda.engine.system import Engine
 from psi4_elda.solver.objective import RotationSpace
-from psi4_elda.states.ensemble import Ensemble
+from psi4_elda.solving.model import EnergyModel
+from psi4_elda.states.form import EnergyForm
 from psi4_elda.states.orbitals import Orbitals
 from psi4_elda.xc import Functional
 
@@ -26,14 +26,14 @@ def restricted_model(
     engine: Engine,
     functional: Functional,
     reference: Orbitals,
-    ensemble: Ensemble,
+    ensemble: EnergyForm,
     operators: Operators | None = None,
 ) -> EnergyModel:
     local = local_model(functional, ensemble)
     terms = [
         OneElectron(engine.system.core_hamiltonian, ensemble.occupations),
         Hartree(ensemble.weights, ensemble.member_occupations),
-        Transition(ensemble.exchange_terms, reference.irreps),
+        KTerm(ensemble.k_terms, reference.irreps),
         ExchangeCorrelation(local, reference.irreps, engine.grid, engine.coarse_grid),
     ]
     space = RotationSpace(ensemble.occupations, reference.irreps, ensemble.active)

@@ -9,15 +9,15 @@ from itertools import combinations
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.states.configuration import Configuration, ExchangeTerms, Members
+from psi4_elda.states.configuration import Configuration, KTerms, Members
 from psi4_elda.states.orbitals import Orbitals
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class EnergyForm:
     weights: Array  # (members,)
     member_occupations: Array  # (members, orbitals)
-    exchange_terms: ExchangeTerms
+    k_terms: KTerms
     # The orbitals that are open in a member, or differ from the ground state's filling.
     active: tuple[int, ...]
 
@@ -26,12 +26,12 @@ class Ensemble:
         return self.weights @ self.member_occupations
 
     @classmethod
-    def of(cls, members: Members, ground: Orbitals) -> Ensemble:
+    def of(cls, members: Members, ground: Orbitals) -> EnergyForm:
         members = {member: weight for member, weight in members.items() if weight > 0}
         occupations = np.array([member.occupations(ground) for member in members])
         coefficients: dict[tuple[int, int], float] = defaultdict(float)
         for member, weight in members.items():
-            for p, q, coefficient in member.exchange_terms(ground):
+            for p, q, coefficient in member.k_terms(ground):
                 coefficients[p, q] += weight * coefficient
         for first, second in combinations(members, 2):
             for p, q, coefficient in _term_between(first, second, ground):
@@ -45,13 +45,13 @@ class Ensemble:
         )
 
 
-def _term_between(first: Configuration, second: Configuration, ground: Orbitals) -> ExchangeTerms:
+def _term_between(first: Configuration, second: Configuration, ground: Orbitals) -> KTerms:
     """The transition density of two members, unless the state table has counted it already."""
     change = second.occupations(ground) - first.occupations(ground)
     if first.multiplicity != second.multiplicity or np.abs(change).sum() != 2:
         return ()
     p, q = np.flatnonzero(change).tolist()
-    counted = first.exchange_terms(ground) + second.exchange_terms(ground)
+    counted = first.k_terms(ground) + second.k_terms(ground)
     if any((p, q) == term[:2] for term in counted):
         return ()
     # Making or breaking a pair moves either spin, which doubles the term.

@@ -10,10 +10,10 @@ from itertools import product
 import numpy as np
 
 from psi4_elda.arrays import Array, diagonal_elements
+from psi4_elda.solving.session import Session
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.orbitals import Orbitals
 from psi4_elda.units import HARTREE_IN_EV
-from psi4_elda.workflow.session import Session
 
 # The estimate is the orbital gap plus this share of the K term and of the Coulomb self-energy of
 # the density change. Relaxation and exchange cancel most of both.
@@ -65,7 +65,7 @@ class Estimator:
         coulomb = sum(
             change[p] * change[q] * self._integrals(p)[0][q] for p, q in product(moved, moved)
         )
-        terms = configuration.exchange_terms(self._orbitals)
+        terms = configuration.k_terms(self._orbitals)
         return _SHARE * (coulomb / 2 + sum(c * self._integrals(p)[1][q] for p, q, c in terms))
 
     def ranked(

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from psi4_elda.arrays import Array
+from psi4_elda.compare.response import Response
 from psi4_elda.errors import ConvergenceError
-from psi4_elda.workflow.response import Response
 
 _RESIDUAL = 2e-5  # hartree^2; the error of a root is of second order in it
 _MAX_ITERATIONS = 60

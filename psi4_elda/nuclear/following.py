@@ -13,13 +13,13 @@ from scipy.optimize import linear_sum_assignment
 from psi4_elda.arrays import Array
 from psi4_elda.engine.system import System, start_engine
 from psi4_elda.errors import WrongStateError
+from psi4_elda.ground.canonical import adapted_to_filling
+from psi4_elda.ground.lowest import relax_ground
+from psi4_elda.solving.session import Session
+from psi4_elda.solving.solution import Solution, required
 from psi4_elda.states.configuration import Members
-from psi4_elda.states.ensemble import Ensemble
+from psi4_elda.states.form import EnergyForm
 from psi4_elda.states.orbitals import Orbitals
-from psi4_elda.workflow.canonical import adapted_to_filling
-from psi4_elda.workflow.ground import relax_ground
-from psi4_elda.workflow.session import Session
-from psi4_elda.workflow.solution import Solution, required
 from psi4_elda.xc import Functional
 
 
@@ -45,9 +45,9 @@ class Anchor:
     @property
     def active(self) -> list[int]:
         """The orbitals that tell this state from the ground state."""
-        ensemble = Ensemble.of(self.members, self.ground)
+        ensemble = EnergyForm.of(self.members, self.ground)
         changed = (ensemble.member_occupations != self.ground.occupations).any(axis=0)
-        in_terms = [k for term in ensemble.exchange_terms for k in term[:2]]
+        in_terms = [k for term in ensemble.k_terms for k in term[:2]]
         return sorted({*np.flatnonzero(changed).tolist(), *in_terms})
 
 

@@ -9,9 +9,9 @@ from psi4_elda.engine import options, runtime
 from psi4_elda.engine.molecule import displaced
 from psi4_elda.engine.system import System
 from psi4_elda.errors import InputError
-from psi4_elda.workflow import printing
-from psi4_elda.workflow.derivatives import FiniteDifferences
-from psi4_elda.workflow.following import Anchor, follow
+from psi4_elda.nuclear.finite_differences import FiniteDifferences
+from psi4_elda.nuclear.following import Anchor, follow
+from psi4_elda.solving import printing
 
 # Over one small displacement an orbital hardly changes, unless the state has been lost.
 _LEAST_WEIGHT = 0.9

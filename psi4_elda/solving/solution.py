@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.energy.model import EnergyModel
 from psi4_elda.engine.options import ScfOptions
 from psi4_elda.errors import ConvergenceError, WrongStateError
 from psi4_elda.solver.search import Criteria, StationarySearch, Step
+from psi4_elda.solving import printing
+from psi4_elda.solving.model import EnergyModel
+from psi4_elda.states.orbitals import Orbitals
 from psi4_elda.units import HARTREE_IN_EV
-from psi4_elda.workflow import printing
 
 # While the orbitals can still turn by about half a radian, the energy can fall this much more.
 _RADIANS_LEFT = 0.5
@@ -28,6 +29,16 @@ class Solution:
     position: Array  # kappa; the orbitals are not kept, as hundreds of sets would fill the memory
     fock_builds: int
     weight: float  # the least that any orbital keeps of the one asked for
+
+
+@dataclass(frozen=True)
+class Ground:
+    orbitals: Orbitals
+    solution: Solution
+    # The least energy that moving one electron of either spin costs, by orbital energies.
+    gap: float
+    # How far the energy falls, at least, if the point group is given up.
+    drop: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -5,21 +5,21 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from psi4_elda.arrays import Array, diagonal_elements
-from psi4_elda.energy.assemble import restricted_model
-from psi4_elda.energy.model import EnergyModel
 from psi4_elda.engine.runtime import progress_bar
 from psi4_elda.engine.system import Engine
 from psi4_elda.solver.search import rotation_matrix
+from psi4_elda.solving import printing
+from psi4_elda.solving.assemble import restricted_model
+from psi4_elda.solving.checkpoint import Checkpoint
+from psi4_elda.solving.model import EnergyModel
+from psi4_elda.solving.solution import Ground, Outcome, OutOfRange, Solution, optimise
 from psi4_elda.states.configuration import Configuration, Members, ground_configuration
-from psi4_elda.states.ensemble import Ensemble
-from psi4_elda.workflow import printing
-from psi4_elda.workflow.checkpoint import Checkpoint
-from psi4_elda.workflow.ground import Ground
-from psi4_elda.workflow.solution import Outcome, OutOfRange, Solution, optimise
+from psi4_elda.states.form import EnergyForm
 from psi4_elda.xc import Functional
 
 _CACHED_OPERATORS = 12
@@ -28,6 +28,14 @@ _CACHED_OPERATORS = 12
 def storage_name(method: str, configuration: Configuration) -> str:
     sides = ("_".join(map(str, side)) for side in (configuration.holes, configuration.particles))
     return "-".join([method, str(configuration.multiplicity), *sides]).rstrip("-")
+
+
+class Solved(NamedTuple):
+    """A state or an ensemble, with the session whose orbitals its solution turns."""
+
+    session: Session
+    members: Members
+    solution: Solution
 
 
 class Session:
@@ -51,7 +59,7 @@ class Session:
         )
 
     def model(self, members: Members) -> EnergyModel:
-        ensemble = Ensemble.of(members, self.orbitals)
+        ensemble = EnergyForm.of(members, self.orbitals)
         return restricted_model(
             self.engine, self.functional, self.orbitals, ensemble, self.operators
         )

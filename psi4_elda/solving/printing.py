@@ -20,7 +20,7 @@ _TERM_NAMES = {
     "nuclear": "Nuclear Repulsion Energy",
     "one-electron": "One-Electron Energy",
     "hartree": "Hartree Energy",
-    "k": "K Term (Transition Hartree)",
+    "k": "K Term",
     "xc": "Exchange-Correlation Energy",
 }
 _is_silent = ContextVar("is_silent", default=False)

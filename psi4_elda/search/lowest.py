@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from psi4_elda.search.candidates import MARGINS, Estimator
+from psi4_elda.solving.session import Session
+from psi4_elda.solving.solution import Failure, Solution
 from psi4_elda.states.configuration import Configuration
-from psi4_elda.workflow.candidates import MARGINS, Estimator
-from psi4_elda.workflow.session import Session
-from psi4_elda.workflow.solution import Failure, Solution
 
 # Energies this close are one level, whose members keep the order of their orbitals.
 _SAME_LEVEL = 1e-7

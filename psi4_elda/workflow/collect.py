@@ -8,18 +8,19 @@ import numpy as np
 
 import psi4_elda
 from psi4_elda.arrays import Array, diagonal_elements
+from psi4_elda.compare.tdlda import Root
 from psi4_elda.engine import runtime
 from psi4_elda.errors import WrongStateError
-from psi4_elda.results import cautions, records
+from psi4_elda.properties import cautions, state_function
+from psi4_elda.results import records
 from psi4_elda.results.records import FrozenMapping
+from psi4_elda.results.result import Result
 from psi4_elda.solver.search import rotation_matrix
+from psi4_elda.solving.solution import Failure, Solution, required
 from psi4_elda.states import terms
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.labels import promotion_text
-from psi4_elda.workflow import properties
 from psi4_elda.workflow.calculation import Calculation, Found, SolvedEnsemble
-from psi4_elda.workflow.solution import Failure, Solution, required
-from psi4_elda.workflow.tdlda import Root
 
 _SUSPECT_SHARE = 0.7
 
@@ -37,11 +38,11 @@ class Collector:
         self._calculation, self._session = calculation, calculation.session
         self._system, self._orbitals = self._session.system, self._session.orbitals
         self._frame = self._system.symmetry.frame
-        self._ground = properties.StateFunction(
+        self._ground = state_function.StateFunction(
             self._session.ground_configuration, self._orbitals.coefficients, self._orbitals
         )
 
-    def result(self) -> records.Result:
+    def result(self) -> Result:
         calculation, session, system = self._calculation, self._session, self._system
         own = required(session.solve(session.ground_configuration))
         found = [Found(session.ground_configuration, own, None), *calculation.states]
@@ -61,7 +62,7 @@ class Collector:
             warnings += cautions.frozen_rotation_warnings(member.label(self._orbitals))
         warnings += cautions.tdlda_warnings(tdlda) if tdlda else []
         warnings += cautions.ensemble_warnings(ensemble.members) if ensemble else []
-        return records.Result(
+        return Result(
             ground=ground,
             states=tuple(states),
             tdlda=tdlda,
@@ -98,7 +99,7 @@ class Collector:
                 and orbitals.irreps[p] == orbitals.irreps[q]
                 and (orbitals.characters[:, p] == orbitals.characters[:, q]).all()
                 and space.mixes(p, q)
-                for term in member.exchange_terms(orbitals)
+                for term in member.k_terms(orbitals)
                 for p in term[:2]
                 for q in range(len(orbitals))
             )
@@ -109,7 +110,7 @@ class Collector:
         session, orbitals = self._session, self._orbitals
         if not own.is_low_spin(orbitals):
             return []
-        terms, vectors = own.exchange_terms(orbitals), orbitals.coefficients
+        terms, vectors = own.k_terms(orbitals), orbitals.coefficients
         frozen = sum(
             c * vectors[:, q] @ session.operators(p)[1] @ vectors[:, q] for p, q, c in terms
         )
@@ -139,7 +140,7 @@ class Collector:
 
     def _state(self, found: Found) -> records.State:
         own, orbitals, outcome = found.configuration, self._orbitals, found.outcome
-        is_linear, root = self._frame.is_linear, self._calculation.partners.get(own)
+        is_linear, root = self._frame.is_linear, self._calculation.paired_roots.get(own)
         state = records.State(
             label=own.label(orbitals),
             requested=found.requested,
@@ -150,7 +151,9 @@ class Collector:
             mulliken_irrep=self._frame.label(own.characters(orbitals)),
             term=terms.linear_term(own, orbitals, self._frame.signs) if is_linear else None,
             pure_term=terms.is_pure_term(own, orbitals),
-            degenerate_partners=tuple(c.label(orbitals) for c in terms.partners(own, orbitals)),
+            degenerate_partners=tuple(
+                c.label(orbitals) for c in terms.degenerate_partners(own, orbitals)
+            ),
             converged=isinstance(outcome, Solution),
             fock_builds=outcome.fock_builds,
             tdlda_excitation_energy=float(root.energy) if root else None,
@@ -177,8 +180,8 @@ class Collector:
     ) -> records.State:
         system = self._system
         coefficients = self._session.coefficients({own: 1.0}, solution)
-        function = properties.StateFunction(own, coefficients, self._orbitals)
-        overlap, moment = properties.transition(system, self._ground, function)
+        function = state_function.StateFunction(own, coefficients, self._orbitals)
+        overlap, moment = state_function.transition(system, self._ground, function)
         excitation = solution.energy - self._session.ground.solution.energy
         return replace(
             state,
@@ -187,7 +190,7 @@ class Collector:
             excitation_energy=excitation,
             energy_terms=FrozenMapping(solution.parts),
             orbital_weight=float(solution.weight),
-            dipole=_vector(properties.dipole(system, function.density)),
+            dipole=_vector(state_function.dipole(system, function.density)),
             size_change=float(
                 np.vdot(system.radius_squared, function.density - self._ground.density)
             ),
@@ -209,7 +212,9 @@ class Collector:
         orbitals, ground = self._orbitals, self._session.ground_configuration
         hole, particle = root.leading
         characters = ground.characters(orbitals) * orbitals.characters[:, [hole, particle]].prod(1)
-        partner = next((c for c, own in self._calculation.partners.items() if own is root), None)
+        partner = next(
+            (c for c, own in self._calculation.paired_roots.items() if own is root), None
+        )
         momentum = root.axial_momentum
         growth = sizes - sizes[: orbitals.occupied_count, None]
         return records.TdldaRoot(
@@ -231,7 +236,7 @@ class Collector:
     def _ensemble(self, solved: SolvedEnsemble) -> records.Ensemble:
         space = self._session.model(solved.weights).space
         rotation = rotation_matrix(space, solved.solution.position)
-        density = properties.density_matrix(
+        density = state_function.density_matrix(
             self._orbitals.coefficients @ rotation, space.occupations
         )
         return records.Ensemble(
@@ -246,6 +251,6 @@ class Collector:
                 for member, weight in solved.weights.items()
             ),
             occupations=_vector(space.occupations),
-            dipole=_vector(properties.dipole(self._system, density)),
+            dipole=_vector(state_function.dipole(self._system, density)),
             fock_builds=solved.solution.fock_builds,
         )

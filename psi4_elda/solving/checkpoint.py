@@ -13,13 +13,11 @@ from psi4_elda import files
 from psi4_elda.engine import options
 from psi4_elda.engine.system import System
 from psi4_elda.errors import CheckpointError
+from psi4_elda.results import formats
+from psi4_elda.solving.solution import Ground, Outcome, OutOfRange, Solution
 from psi4_elda.states.orbitals import Orbitals
-from psi4_elda.workflow.ground import Ground
-from psi4_elda.workflow.solution import Outcome, OutOfRange, Solution
 from psi4_elda.xc import Functional
 
-FORMAT = "psi4_elda checkpoint"
-FORMAT_VERSION = 1
 _MANIFEST = "checkpoint.json"
 
 
@@ -80,21 +78,18 @@ class Checkpoint:
                 f"Checkpoint {folder} has lost its {_MANIFEST}. Use a new folder."
             )
         else:
-            manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "identity": identity}
+            manifest = formats.stamp("checkpoint") | {"identity": identity}
             files.write_text(folder / _MANIFEST, json.dumps(manifest, indent=1))
 
     @staticmethod
     def _check(folder: Path, identity: dict[str, Any]) -> None:
         try:
             manifest = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
-            version, stored = manifest["format_version"], dict(manifest["identity"])
+            stored = dict(manifest["identity"])
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise CheckpointError(f"{folder / _MANIFEST} is not a checkpoint: {error}") from None
-        if version != FORMAT_VERSION:
-            raise CheckpointError(
-                f"Checkpoint {folder} has format version {version}, and this release reads "
-                f"{FORMAT_VERSION}. Upgrade psi4_elda."
-            )
+        if not formats.has_format(formats.stamp("checkpoint") | manifest, "checkpoint", folder):
+            raise CheckpointError(f"{folder / _MANIFEST} is not a checkpoint.")
         for what, value in identity.items():
             if not _same(stored.get(what), value):
                 raise CheckpointError(

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from psi4_elda.energy.assemble import unrestricted_model
-from psi4_elda.energy.model import EnergyModel
+from psi4_elda.properties.state_function import determinants
+from psi4_elda.solving.assemble import unrestricted_model
+from psi4_elda.solving.model import EnergyModel
+from psi4_elda.solving.session import Session, storage_name
+from psi4_elda.solving.solution import Outcome
 from psi4_elda.states.configuration import Configuration
-from psi4_elda.workflow.properties import determinants
-from psi4_elda.workflow.session import Session, storage_name
-from psi4_elda.workflow.solution import Outcome
 from psi4_elda.xc import Functional
 
 

@@ -1,0 +1,1 @@
+"""TDLDA and MOM, on the same integrals and grid."""

@@ -1,0 +1,1 @@
+"""The lowest state, and the orbitals that every label refers to."""

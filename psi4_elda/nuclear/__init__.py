@@ -1,0 +1,1 @@
+"""A state as the nuclei move: gradients, Hessians, and following it."""

@@ -1,0 +1,1 @@
+"""What follows from solved states: properties, cautions and orbital files."""

@@ -1,0 +1,30 @@
+"""The name and version that every stored file carries."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from psi4_elda.errors import CheckpointError
+
+# A new field needs a default, so that older files still open. Any other change needs a new
+# version and a migration.
+VERSIONS = {"result": 1, "checkpoint": 1, "sweep": 1}
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """`kind` is a key of VERSIONS, or a part of one, such as "sweep task"."""
+    return {"format": f"psi4_elda {kind}", "format_version": VERSIONS[kind.split()[0]]}
+
+
+def has_format(data: Any, kind: str, source: object) -> bool:
+    """Raises if it is of this kind, but of a version that this release does not read."""
+    own = stamp(kind)
+    if not isinstance(data, Mapping) or data.get("format") != own["format"]:
+        return False
+    if data.get("format_version") != own["format_version"]:
+        raise CheckpointError(
+            f"{source} has format version {data.get('format_version')}, and this release reads "
+            f"{own['format_version']}. Upgrade psi4_elda."
+        )
+    return True

@@ -1,0 +1,1 @@
+"""One state of one molecule: the session, its solution and its checkpoint."""

@@ -21,13 +21,15 @@ foreach(model cofe rpw92 pw92)
 endforeach()
 file(CONFIGURE OUTPUT elda_parameters.h CONTENT "${tables}")
 
-add_library(elda_xc SHARED kernel/elda_xc.c)
+add_library(elda_xc SHARED kernel/elda_xc.c kernel/elda_passes.c)
 target_compile_features(elda_xc PRIVATE c_std_11)
 target_include_directories(elda_xc PUBLIC kernel PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 set_target_properties(elda_xc PROPERTIES WINDOWS_EXPORT_ALL_SYMBOLS ON)
 if(NOT MSVC)
   # Neither flag changes a value; without them the point loops are not vectorised.
   target_compile_options(elda_xc PRIVATE -fno-math-errno -fno-trapping-math -Wall -Wextra)
+  # Lets the marked sums be vectorised. It needs no OpenMP library.
+  set_source_files_properties(kernel/elda_passes.c PROPERTIES COMPILE_OPTIONS -fopenmp-simd)
   target_link_libraries(elda_xc PRIVATE m)
 endif()
 

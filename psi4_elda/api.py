@@ -27,7 +27,7 @@ def run(
     doubles: int = 0,
     compare: Sequence[str] | str = (),
     *,
-    xc: str = "cofe",
+    xc: str | Mapping[str, Any] = "cofe",
     compare_xc: str = "pw92",
     ensemble: Mapping[str, float] | None = None,
     charge: int | None = None,

@@ -4,41 +4,39 @@ from __future__ import annotations
 
 import numpy as np
 
+from psi4_elda.energy.theory import Theory
 from psi4_elda.properties.state_function import determinants
-from psi4_elda.solving.assemble import unrestricted_model
 from psi4_elda.solving.model import EnergyModel
+from psi4_elda.solving.reference import Reference
 from psi4_elda.solving.session import Session, storage_name
 from psi4_elda.solving.solution import Outcome
 from psi4_elda.states.configuration import Configuration
+from psi4_elda.states.form import unrestricted_form
 from psi4_elda.xc import Functional
 
 
-def mom_model(
-    session: Session, functional: Functional, configuration: Configuration
-) -> EnergyModel:
-    orbitals, count = session.orbitals, len(session.orbitals)
-
-    def occupations(of: Configuration) -> np.ndarray:
-        alpha, beta = determinants(of, orbitals)[0]
-        return np.concatenate([np.isin(np.arange(count), own) for own in (alpha, beta)]) * 1.0
-
-    own = occupations(configuration)
-    return unrestricted_model(
-        session.engine,
-        functional,
-        np.tile(orbitals.coefficients, 2),
-        np.tile(orbitals.irreps, 2),
-        own,
-        np.flatnonzero(own != occupations(session.ground_configuration)).tolist(),
-        lambda index: session.operators(index % count),
-    )
-
-
-def solve_mom(session: Session, functional: Functional, configuration: Configuration) -> Outcome:
+class Mom:
     """A singlet is its one broken-symmetry determinant, with no spin purification."""
-    return session.solve_model(
-        storage_name(f"mom-{functional.name}", configuration),
-        f"LSDA {configuration.label(session.orbitals)}",
-        lambda: mom_model(session, functional, configuration),
-        minimise=configuration == session.ground_configuration,
-    )
+
+    def __init__(self, session: Session, functional: Functional) -> None:
+        self.session, self.functional = session, functional
+        self._reference = Reference(session.engine, Theory(functional), session.orbitals)
+        self._reference.operators = session.operators
+
+    def _occupations(self, configuration: Configuration) -> np.ndarray:
+        orbitals = self.session.orbitals
+        spins = determinants(configuration, orbitals)[0]
+        return np.concatenate([np.isin(np.arange(len(orbitals)), own) for own in spins]) * 1.0
+
+    def model(self, configuration: Configuration) -> EnergyModel:
+        own = self._occupations(configuration)
+        moved = np.flatnonzero(own != self._occupations(self.session.ground_configuration))
+        return EnergyModel(self._reference, unrestricted_form(own, tuple(moved.tolist())))
+
+    def solve(self, configuration: Configuration) -> Outcome:
+        return self.session.solve_model(
+            storage_name(f"mom-{self.functional.name}", configuration),
+            f"LSDA {configuration.label(self.session.orbitals)}",
+            lambda: self.model(configuration),
+            minimise=configuration == self.session.ground_configuration,
+        )

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from psi4_elda.arrays import Array, Indices
-from psi4_elda.engine.coulomb import Density
-from psi4_elda.engine.system import Engine
+from psi4_elda.engine.engine import Engine
+from psi4_elda.engine.integrals import Density
 from psi4_elda.xc import Functional
 
 _BATCH = 8  # trial vectors in one pass over the grid
@@ -78,9 +78,7 @@ class Response:
                 for change, irrep in zip(changes, irreps, strict=True)
             ]
             factor = 2 if self._multiplicity else 1
-            for own, coulomb in zip(
-                applied, self._engine.coulomb.potentials(densities), strict=True
-            ):
+            for own, coulomb in zip(applied, self._engine.coulomb(densities), strict=True):
                 own += factor * coulomb @ self._occupied
         spins = list(zip(self.channels, self._spins.astype(bool), strict=True))
         return 2 * np.array(

@@ -10,17 +10,15 @@ from scipy.optimize import linear_sum_assignment
 
 from psi4_elda.arrays import Array
 from psi4_elda.compare.davidson import Eigenpair, lowest_roots
-from psi4_elda.compare.mom import mom_model, solve_mom
+from psi4_elda.compare.mom import Mom
 from psi4_elda.compare.response import Channel, Response
 from psi4_elda.engine.frame import axial_momenta
 from psi4_elda.engine.system import System
 from psi4_elda.ground.canonical import diagonalised
 from psi4_elda.solver.search import rotation_matrix
-from psi4_elda.solving.session import Session
 from psi4_elda.solving.solution import required
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.units import HARTREE_IN_EV
-from psi4_elda.xc import Functional
 
 # How far a root can lie below its orbital gap. In a singlet, Coulomb repulsion offsets the kernel.
 _SINGLET_MARGIN, _MARGIN = 0.7 / HARTREE_IN_EV, 2.5 / HARTREE_IN_EV
@@ -44,14 +42,14 @@ class Root:
 
 
 class TdldaSolver:
-    def __init__(self, session: Session, functional: Functional) -> None:
-        self._session, self._functional = session, functional
+    def __init__(self, mom: Mom) -> None:
+        self._mom, self._session, self._functional = mom, mom.session, mom.functional
         self._channels = self._lsda_channels()
 
     def _lsda_channels(self) -> list[Channel]:
         session, orbitals = self._session, self._session.orbitals
-        solution = required(solve_mom(session, self._functional, session.ground_configuration))
-        model = mom_model(session, self._functional, session.ground_configuration)
+        solution = required(self._mom.solve(session.ground_configuration))
+        model = self._mom.model(session.ground_configuration)
         rotation = rotation_matrix(model.space, solution.position)
         model.evaluate(rotation)
         operators, channels = model.shell_operators(), []

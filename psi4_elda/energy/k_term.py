@@ -7,39 +7,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psi4_elda.arrays import Array, Indices
+from psi4_elda.arrays import Array
 from psi4_elda.energy.term import Curvature, Term
-from psi4_elda.engine.coulomb import Density
+from psi4_elda.engine.integrals import Answer, Operator, TwoElectron
 from psi4_elda.states.configuration import KTerms
 
 
 @dataclass
 class KTerm(Term):
     terms: KTerms
-    irreps: Indices
+    size: int  # the number of orbitals
     name = "k"
 
-    def densities(self, orbitals: Array) -> list[Density]:
-        return [
-            Density(orbitals[:, [p]], orbitals[:, [q]], int(self.irreps[p] ^ self.irreps[q]))
-            for p, q, _ in self.terms
-        ]
-
-    def evaluate(self, orbitals: Array, potentials: Sequence[Array]) -> tuple[float, Array]:
-        gradient = np.zeros_like(orbitals)
-        for (p, q, coefficient), coulomb in zip(self.terms, potentials, strict=True):
-            gradient[:, [p, q]] += 2 * coefficient * coulomb @ orbitals[:, [q, p]]
-        # The energy is of fourth degree in the coefficients.
-        return float(np.vdot(orbitals, gradient)) / 4, gradient
+    def requests(self) -> list[TwoElectron]:
+        if not self.terms:
+            return []
+        first, second, coefficients = map(np.array, zip(*self.terms, strict=True))
+        left, right = (1.0 * (own[:, None] == np.arange(self.size)) for own in (first, second))
+        return [TwoElectron(Operator.K, coefficients, left, right)]
 
     def add_curvature(
-        self, orbitals: Array, potentials: Sequence[Array], curvature: Curvature
+        self, orbitals: Array, answers: Sequence[Answer], curvature: Curvature
     ) -> None:
-        if not curvature.exchange:
-            return
-        for p, q, coefficient in self.terms:
-            curvature.operators[p] += coefficient * curvature.exchange[q]
-            curvature.operators[q] += coefficient * curvature.exchange[p]
+        for p, q, coefficient in () if curvature.exact else self.terms:
+            curvature.operators[p] += coefficient * curvature.of_active(q, False)[1]
+            curvature.operators[q] += coefficient * curvature.of_active(p, False)[1]
             if (p, q) in curvature.responses:
-                both = curvature.coulomb[p] + curvature.exchange[p]
-                curvature.responses[p, q] -= coefficient * both
+                curvature.responses[p, q] -= coefficient * np.add(*curvature.of_active(p, False))

@@ -9,6 +9,7 @@ import numpy as np
 
 from psi4_elda.arrays import Array
 from psi4_elda.energy.term import Curvature, Term
+from psi4_elda.engine.integrals import Answer
 
 
 @dataclass
@@ -17,12 +18,12 @@ class OneElectron(Term):
     occupations: Array
     name = "one-electron"
 
-    def evaluate(self, orbitals: Array, potentials: Sequence[Array]) -> tuple[float, Array]:
+    def evaluate(self, orbitals: Array, answers: Sequence[Answer]) -> tuple[float, Array]:
         applied = self.hamiltonian @ orbitals * self.occupations
         return float(np.vdot(orbitals, applied)), 2.0 * applied
 
     def add_curvature(
-        self, orbitals: Array, potentials: Sequence[Array], curvature: Curvature
+        self, orbitals: Array, answers: Sequence[Answer], curvature: Curvature
     ) -> None:
         for shell, operator in curvature.operators.items():
             operator += self.occupations[shell] * self.hamiltonian

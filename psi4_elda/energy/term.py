@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from psi4_elda.arrays import Array
-
-if TYPE_CHECKING:
-    from psi4_elda.engine.coulomb import Density
+from psi4_elda.engine.integrals import Answer, TwoElectron
 
 
 @dataclass
@@ -22,27 +21,34 @@ class Curvature:
 
     # Per shell, the derivative of the energy by the shell's density matrix.
     operators: dict[int, Array]
+    # The J and K matrices of an active orbital's density, over the long range alone if asked.
+    of_active: Callable[[int, bool], tuple[Array, Array]]
     # Per active orbital p and shell t: rotating p into q of t has the extra curvature 4 (q|R|q).
+    # The other electrons screen one part, and not the other.
     responses: dict[tuple[int, int], Array] = field(default_factory=dict)
-    # Per active orbital, the J and K matrices of its density.
-    coulomb: dict[int, Array] = field(default_factory=dict)
-    exchange: dict[int, Array] = field(default_factory=dict)
-    # Whether the operators must be exact, or may come from the coarse grid.
+    bare_responses: dict[tuple[int, int], Array] = field(default_factory=dict)
+    # Whether these are to be the Fock operators themselves, without the K term.
     exact: bool = False
 
 
 class Term(ABC):
     name: str
+    has_estimate = False  # whether `estimate` differs from `evaluate`
 
-    def densities(self, orbitals: Array) -> list[Density]:
-        """The densities whose J matrices the term needs; all terms share one JK call."""
+    def requests(self) -> list[TwoElectron]:
+        """What the term needs of J, K and long-range K. All terms are answered together."""
         return []
 
-    @abstractmethod
-    def evaluate(self, orbitals: Array, potentials: Sequence[Array]) -> tuple[float, Array]:
+    def evaluate(self, orbitals: Array, answers: Sequence[Answer]) -> tuple[float, Array]:
         """The energy, and its derivative by the orbitals' AO coefficients."""
+        derivative = sum((answer.derivative for answer in answers), np.zeros_like(orbitals))
+        # A two-electron energy is of fourth degree in the coefficients.
+        return float(np.vdot(orbitals, derivative)) / 4, derivative
+
+    def estimate(self, orbitals: Array, answers: Sequence[Answer]) -> tuple[float, Array]:
+        return self.evaluate(orbitals, answers)
 
     @abstractmethod
     def add_curvature(
-        self, orbitals: Array, potentials: Sequence[Array], curvature: Curvature
+        self, orbitals: Array, answers: Sequence[Answer], curvature: Curvature
     ) -> None: ...

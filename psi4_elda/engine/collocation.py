@@ -9,29 +9,55 @@ from psi4_elda.arrays import Array, Indices
 
 # Psi4 screens a block by the sphere around it, and is fastest while the block fits the cache.
 _CHUNK = 256
+_NAMES = (
+    "PHI",
+    "PHI_X",
+    "PHI_Y",
+    "PHI_Z",
+    "PHI_XX",
+    "PHI_XY",
+    "PHI_XZ",
+    "PHI_YY",
+    "PHI_YZ",
+    "PHI_ZZ",
+)
 
 
 class Collocation:
-    def __init__(self, basis: core.BasisSet, tolerance: float) -> None:
+    """Not thread-safe."""
+
+    def __init__(self, basis: core.BasisSet, tolerance: float, order: int = 0) -> None:
         self._size = basis.nbf()
         self._extents = core.BasisExtents(basis, tolerance)
         self._functions = core.BasisFunctions(basis, _CHUNK, self._size)
-        self._functions.set_deriv(0)  # Psi4 1.3 allocates nothing for a Cartesian basis without it
+        self._functions.set_deriv(
+            order
+        )  # Psi4 1.3 allocates nothing for a Cartesian basis without it
+        buffers = self._functions.basis_values()
+        self._buffers = [buffers[name].np for name in _NAMES[: (1, 4, 10)[order]]]
+        self._vectors: dict[int, tuple[list[core.Vector], list[Array]]] = {}
 
     def values(self, points: Array) -> Array:
-        """The values at `points` (n, 3), as (basis functions, n). Not thread-safe."""
-        values = np.zeros((self._size, len(points)))
+        """The values at `points` (n, 3), as (basis functions, n)."""
+        return self.derivatives(points)[0]
+
+    def derivatives(self, points: Array) -> Array:
+        """The values, then x, y, z, then xx, xy, xz, yy, yz, zz, as far as the order goes."""
+        values = np.zeros((len(self._buffers), self._size, len(points)))
         for start in range(0, len(points), _CHUNK):
-            chunk = points[start : start + _CHUNK]
-            functions, local = self._chunk_values(chunk)
-            values[functions, start : start + len(chunk)] = local.T
+            count = len(chunk := points[start : start + _CHUNK])
+            functions = self._compute(chunk)
+            for own, buffer in zip(values, self._buffers, strict=True):
+                own[functions, start : start + count] = buffer[:count, : len(functions)].T
         return values
 
-    def _chunk_values(self, points: Array) -> tuple[Indices, Array]:
-        vectors = [core.Vector(len(points)) for _ in range(4)]
-        for vector, column in zip(vectors, points.T, strict=False):
-            vector.np[:] = column
+    def _compute(self, points: Array) -> Indices:
+        if len(points) not in self._vectors:
+            vectors = [core.Vector(len(points)) for _ in range(4)]
+            self._vectors[len(points)] = vectors, [vector.np for vector in vectors]
+        vectors, views = self._vectors[len(points)]
+        for view, column in zip(views, points.T, strict=False):
+            view[:] = column
         block = core.BlockOPoints(*vectors, self._extents)
-        functions = np.array(block.functions_local_to_global(), dtype=int)
         self._functions.compute_functions(block)
-        return functions, self._functions.basis_values()["PHI"].np[: len(points), : len(functions)]
+        return np.array(block.functions_local_to_global(), dtype=int)

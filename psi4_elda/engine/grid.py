@@ -1,66 +1,41 @@
-"""Quadrature on Psi4's grid: symmetry-unique points, screened blocks, stored basis values."""
+"""Quadrature over symmetry-unique points, in screened blocks of stored basis values."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from psi4 import core
 
 from psi4_elda.arrays import Array, Indices
-from psi4_elda.engine import options, runtime
+from psi4_elda.engine import native
 from psi4_elda.engine.collocation import Collocation
+from psi4_elda.engine.grid_points import BLOCK_POINTS, compact_blocks, fold
 from psi4_elda.engine.irreps import Irreps
 from psi4_elda.engine.scratch import ScratchFile
-from psi4_elda.errors import InputError
-
-BLOCK_POINTS = 2048
-_NEGLIGIBLE_WEIGHT = 1e-15
+from psi4_elda.engine.workers import Workers
 
 
-def psi4_points(basis: core.BasisSet, size: tuple[int, int] | None = None) -> tuple[Array, Array]:
-    """Points and weights of the user's grid, or of one with `size` radial and spherical points."""
-    counts, names = {}, {"DFT_GRID_NAME": options.value("DFT_GRID_NAME")}
-    if size:
-        counts = {"DFT_RADIAL_POINTS": size[0], "DFT_SPHERICAL_POINTS": size[1]}
-        names = {"DFT_GRID_NAME": ""}
-    core.prepare_options_for_module("SCF")
-    try:
-        with runtime.psi4_threads():
-            grid = core.DFTGrid.build(basis.molecule(), basis, counts, names)
-    except RuntimeError as error:
-        raise InputError(f"Psi4 cannot build the DFT grid: {options.reason(error)}") from None
-    table = np.hstack([[b.x().np, b.y().np, b.z().np, b.w().np] for b in grid.blocks()])
-    table = table[:, np.abs(table[3]) > _NEGLIGIBLE_WEIGHT]
-    return np.ascontiguousarray(table[:3].T), table[3]
+class Store:
+    """Keeps arrays in memory while there is room, and in a scratch file from then on.
 
+    They are read back rather than computed again, since Debian's Psi4 leaks memory for each point.
+    """
 
-def fold(points: Array, weights: Array, operations: Array) -> tuple[Array, Array]:
-    """Merge the points that symmetry relates. Exact for a totally symmetric integrand."""
-    if len(operations) == 1:
-        return points, weights
-    # Of a point's images, the one furthest along a generic direction stands for all.
-    direction = np.array([1.0, np.sqrt(2) / 3, np.pi / 17])
-    folded = points * operations[np.argmax(points @ (operations * direction).T, axis=1)]
-    keys = np.round(folded * 1e9).astype(np.int64)
-    order = np.lexsort(keys.T)
-    first = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
-    return folded[order[first]], np.add.reduceat(weights[order], first)
+    def __init__(self, room: int) -> None:
+        self.room, self.stored_bytes, self.streamed_bytes = room, 0, 0
+        self.file = ScratchFile()
 
+    def has_room(self, array: Array) -> bool:
+        return self.stored_bytes + array.nbytes <= self.room
 
-def _compact_blocks(points: Array, members: Indices, size: int) -> Iterator[Indices]:
-    """Halve the points along their longest side until the pieces are small."""
-    if len(members) <= size:
-        yield members
-        return
-    coordinates = points[members]
-    along = coordinates[:, np.argmax(np.ptp(coordinates, axis=0))]
-    half = -(-len(members) // (2 * size)) * size
-    order = members[np.argpartition(along, half)]
-    yield from _compact_blocks(points, order[:half], size)
-    yield from _compact_blocks(points, order[half:], size)
+    def keep(self, array: Array) -> Callable[[], Array]:
+        if self.has_room(array):
+            self.stored_bytes += array.nbytes
+            return lambda: array
+        self.streamed_bytes += array.nbytes
+        return self.file.store(array)
 
 
 @dataclass
@@ -68,12 +43,26 @@ class _Block:
     members: Indices  # of the grid's points
     weights: Array
     functions: Indices  # the symmetry orbitals that matter here, in order of irrep
-    rows: list[slice]  # each irrep's part of `functions`
-    values: Callable[[], Array]  # from memory or from the scratch file
+    edges: Indices  # where each irrep's part of `functions` starts
+    values: Callable[[], Array]
+    slopes: Callable[[], Array]  # along x, y and z, or none
+    record: list[int] | None  # for C, if the values are in memory
+
+    def rows(self, irrep: int) -> slice:
+        return slice(self.edges[irrep], self.edges[irrep + 1])
+
+
+def _runs(irreps: Indices) -> list[tuple[int, int, int]]:
+    """Each run of equal irreps, with its ends. Callers sort their orbitals to make them few."""
+    edges = np.flatnonzero(np.diff(irreps, prepend=-1, append=-1))
+    return [(int(irreps[start]), start, end) for start, end in pairwise(edges)]
 
 
 class Grid:
-    """Integrals of local functions of orbitals that each belong to one irrep."""
+    """Integrals of local functions of orbitals that each belong to one irrep.
+
+    With `slopes`, orbital values have a first axis: the value, then its gradient.
+    """
 
     def __init__(
         self,
@@ -83,107 +72,149 @@ class Grid:
         collocation: Collocation,
         irreps: Irreps,
         threshold: float,
-        memory: int,
-        scratch: ScratchFile,
-        threads: int,
+        store: Store,
+        workers: Workers,
+        precision: type = np.float64,
     ) -> None:
         self.points, self.weights = fold(points, weights, irreps.operations)
-        self._irreps, self._scratch, self._threads = irreps, scratch, threads
-        self.stored_bytes = self.streamed_bytes = 0
+        self._irreps, self._workers, self._precision = irreps, workers, precision
         self._blocks = []
-        for members in _compact_blocks(self.points, np.arange(len(self.points)), BLOCK_POINTS):
-            values = irreps.to_symmetry_orbitals(collocation.values(self.points[members]))
-            self._blocks.append(self._make_block(members, values, threshold, memory))
-
-    def _make_block(self, members: Indices, values: Array, threshold: float, memory: int) -> _Block:
-        weights = self.weights[members]
-        functions = np.flatnonzero(np.square(values) @ np.abs(weights) > threshold**2)
-        rows = [slice(*ends) for ends in pairwise(np.searchsorted(functions, self._irreps.offsets))]
-        kept = values[functions]
-        if self.stored_bytes + kept.nbytes <= memory:
-            self.stored_bytes += kept.nbytes
-            return _Block(members, weights, functions, rows, lambda: kept)
-        # Read back rather than computed again, since Debian's Psi4 leaks memory for every point.
-        self.streamed_bytes += kept.nbytes
-        return _Block(members, weights, functions, rows, self._scratch.store(kept))
+        for members in compact_blocks(self.points, np.arange(len(self.points)), BLOCK_POINTS):
+            values, *slopes = map(
+                irreps.to_symmetry_orbitals, collocation.derivatives(self.points[members])
+            )
+            own = self.weights[members]
+            functions = np.flatnonzero(np.square(values) @ np.abs(own) > threshold**2)
+            edges = np.searchsorted(functions, irreps.offsets)
+            kept = values[functions].astype(precision, copy=False)
+            record = (
+                native.block_record(kept, own, functions, edges) if store.has_room(kept) else None
+            )
+            stored = store.keep(kept), store.keep(np.array([slope[functions] for slope in slopes]))
+            self._blocks.append(_Block(members, own, functions, edges, *stored, record))
 
     def _sum(
         self,
         orbitals: Array,
         irreps: Indices,
+        slopes: bool,
         shape: tuple[int, ...],
-        add: Callable[[_Block, Array, Array, Array], float],
+        add: Callable[[_Block, list[Array], Array, Array], float],
     ) -> tuple[float, Array]:
         """Call `add(block, basis values, orbital values, total)` on every block."""
-        coefficients = self._irreps.to_symmetry_orbitals(orbitals)
-        columns = self._columns(irreps)
+        coefficients = self._irreps.to_symmetry_orbitals(orbitals).astype(self._precision)
+        runs = _runs(irreps)
 
         def share(blocks: Sequence[_Block]) -> tuple[float, Array]:
             value, total = 0.0, np.zeros(shape)
             for block in blocks:
-                values, local = block.values(), coefficients[block.functions]
-                psi = np.empty((len(irreps), len(block.weights)))
-                for irrep, own in columns:
-                    rows = block.rows[irrep]
-                    np.matmul(local[rows, own].T, values[rows], out=psi[own])
-                value += add(block, values, psi, total)
+                parts = [block.values(), *(block.slopes() if slopes else ())]
+                local = coefficients[block.functions]
+                psi = np.empty((len(parts), len(irreps), len(block.weights)), self._precision)
+                for irrep, start, end in runs:
+                    rows = block.rows(irrep)
+                    own = local[rows, start:end].T
+                    for values, target in zip(parts, psi, strict=True):
+                        np.matmul(own, values[rows], out=target[start:end])
+                value += add(block, parts, psi, total)
             return value, total
 
-        if self._threads == 1:
-            return share(self._blocks)
-        # Fixed shares, so that the sum is the same on every run.
-        shares = [self._blocks[start :: self._threads] for start in range(self._threads)]
-        with runtime.thread_pool(self._threads) as pool:
-            values, totals = zip(*pool.map(share, shares), strict=True)
+        values, totals = zip(*self._workers.share(share, self._blocks), strict=True)
         return sum(values), np.sum(totals, axis=0)
 
-    @staticmethod
-    def _columns(irreps: Indices) -> list[tuple[int, slice]]:
-        """The runs of equal irreps. Callers sort their orbitals to make them few."""
-        edges = np.flatnonzero(np.diff(irreps, prepend=-1, append=-1))
-        return [(int(irreps[start]), slice(start, end)) for start, end in pairwise(edges)]
-
     def project(
-        self, orbitals: Array, irreps: Indices, local: Callable[[Array, Array], float]
+        self,
+        orbitals: Array,
+        irreps: Indices,
+        local: Callable[[Array, Array], float],
+        slopes: bool = False,
     ) -> tuple[float, Array]:
         """Integrate functions of the orbitals against the basis, with no matrix in between.
 
         `local(psi, weights)` overwrites each orbital's values by a weighted function of the same
         irrep, and returns a number. Returns the sum of those, and the functions' projections.
         """
-        columns = self._columns(irreps)
+        runs = _runs(irreps)
 
-        def add(block: _Block, values: Array, psi: Array, total: Array) -> float:
-            value = local(psi, block.weights)
-            for irrep, own in columns:
-                rows = block.rows[irrep]
-                total[block.functions[rows], own] += values[rows] @ psi[own].T
+        def add(block: _Block, parts: list[Array], psi: Array, total: Array) -> float:
+            value = local(psi if slopes else psi[0], block.weights)
+            for irrep, start, end in runs:
+                rows = block.rows(irrep)
+                products = (v[rows] @ own[start:end].T for v, own in zip(parts, psi, strict=True))
+                total[block.functions[rows], start:end] += sum(products)
             return value
 
-        value, total = self._sum(orbitals, irreps, orbitals.shape, add)
+        value, total = self._sum(orbitals, irreps, slopes, orbitals.shape, add)
         return value, self._irreps.to_atomic_orbitals(total)
 
-    def matrices(
-        self, orbitals: Array, irreps: Indices, count: int, local: Callable[[Array, Array], Array]
-    ) -> list[Array]:
-        """The AO matrices of the `count` totally symmetric potentials `local(psi, points)`."""
+    def project_built_in(
+        self, orbitals: Array, irreps: Indices, name: str, shares: Array
+    ) -> tuple[float, Array]:
+        """`project` for a functional of the C kernel, whose densities are `shares` @ psi^2."""
+        arguments = name, self._irreps.to_symmetry_orbitals(orbitals), shares, _runs(irreps)
 
-        def add(block: _Block, values: Array, psi: Array, total: Array) -> float:
-            potentials = local(psi, self.points[block.members]) * block.weights
-            for rows in block.rows:
-                target = np.ix_(block.functions[rows], block.functions[rows])
-                for matrix, potential in zip(total, potentials, strict=True):
-                    matrix[target] += _weighted_gram(values[rows], potential)
+        def share(blocks: Sequence[_Block]) -> tuple[float, Array]:
+            held = np.array([block.record for block in blocks if block.record], dtype=np.int64)
+            value, total = native.local_pass(*arguments, held)
+            for block in (block for block in blocks if not block.record):
+                values = block.values()
+                record = native.block_record(values, block.weights, block.functions, block.edges)
+                own = native.local_pass(*arguments, np.array([record], dtype=np.int64))
+                value, total = value + own[0], total + own[1]
+            return value, total
+
+        values, totals = zip(*self._workers.share(share, self._blocks), strict=True)
+        return sum(values), self._irreps.to_atomic_orbitals(np.sum(totals, axis=0))
+
+    def matrices(
+        self,
+        orbitals: Array,
+        irreps: Indices,
+        count: int,
+        local: Callable[[Array, Indices], Array],
+        slopes: bool = False,
+    ) -> list[Array]:
+        """The AO matrices of the `count` totally symmetric potentials `local(psi, point numbers)`.
+
+        With `slopes`, a potential has rows for the density, its gradient and perhaps tau.
+        """
+
+        def add(block: _Block, parts: list[Array], psi: Array, total: Array) -> float:
+            potentials = local(psi if slopes else psi[0], block.members) * block.weights
+            potentials = potentials.astype(self._precision, copy=False)
+            for irrep in np.flatnonzero(np.diff(block.edges)):
+                rows = block.rows(irrep)
+                own, functions = [part[rows] for part in parts], block.functions[rows]
+                products = [_semilocal(own, v) if slopes else _gram(own[0], v) for v in potentials]
+                total[:, functions[:, None], functions] += products
             return 0.0
 
         size = len(orbitals)
-        _, totals = self._sum(orbitals, irreps, (count, size, size), add)
+        _, totals = self._sum(orbitals, irreps, slopes, (count, size, size), add)
         return [self._irreps.operator_to_atomic_orbitals(matrix) for matrix in totals]
 
+    def tabulate(self, orbitals: Array, irreps: Indices, local: Callable[[Array], Array]) -> Array:
+        """`local(psi)` at every point."""
 
-def _weighted_gram(values: Array, weights: Array) -> Array:
-    if (weights <= 0).all():
+        def add(block: _Block, parts: list[Array], psi: Array, total: Array) -> float:
+            total[block.members] = local(psi[0])
+            return 0.0
+
+        return self._sum(orbitals, irreps, False, self.weights.shape, add)[1]
+
+
+def _gram(values: Array, weights: Array) -> Array:
+    if weights.max() <= 0:
         # As every LDA potential is. BLAS then computes only half of the product.
         scaled = values * np.sqrt(-weights)
         return -(scaled @ scaled.T)
     return (values * weights) @ values.T
+
+
+def _semilocal(parts: list[Array], potential: Array) -> Array:
+    values, *slopes = parts
+    weighted = values * (potential[0] / 2) + sum(
+        s * v for s, v in zip(slopes, potential[1:], strict=False)
+    )
+    half = weighted @ values.T
+    return half + half.T + sum(_gram(s, v / 2) for v in potential[4:] for s in slopes)

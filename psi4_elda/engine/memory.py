@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from psi4_elda.engine.grid import BLOCK_POINTS
+from psi4_elda.engine.grid_points import BLOCK_POINTS
 from psi4_elda.errors import ResourceError
 
 MEBIBYTE = 2**20
 # Square matrices alive at the peak: Fock operators, rotations, history and their temporaries.
 _MATRICES = 80
 # Copies of one block's basis values that a thread holds while it works.
-_BLOCK_COPIES = 5
+_BLOCK_COPIES = 16
 # Numbers per grid point while Psi4's grid and ours both exist.
 _PER_POINT = 26
 
@@ -22,7 +22,7 @@ class MemoryPlan:
     """Sizes in bytes."""
 
     algorithm: str
-    integrals: int  # for the JK object
+    integrals: int  # for Psi4's JK object
     basis_values: int  # what does not fit is streamed from scratch
 
 
@@ -56,8 +56,9 @@ def plan_memory(
         + _BLOCK_COPIES * threads * BLOCK_POINTS * functions
         + _PER_POINT * points
     )
-    # The fitting metric with its inverse root, and a few rows of integrals.
-    streamed = 8 * (4 * auxiliary_functions**2 + 16 * functions**2)
+    # The fitting metric with its inverse root, and a few rows and columns of integrals.
+    streamed = 8 * auxiliary_functions * (4 * auxiliary_functions + 40 * functions)
+    streamed += 8 * (16 + 32 * threads * bool(auxiliary_functions)) * functions**2
     in_core = int(1.05 * in_core_integrals) + streamed
     least = work + (in_core if scf_type in ("MEM_DF", "CD") else streamed)
     if least > total:
@@ -69,5 +70,5 @@ def plan_memory(
     if scf_type in ("MEM_DF", "CD") or (scf_type == "PK" and in_core <= spare):
         # The integrals are built before any basis value is stored, so they may use it all.
         return MemoryPlan(scf_type, spare, spare - in_core)
-    integrals = streamed if scf_type == "DIRECT" else max(streamed, spare // 4)
+    integrals = streamed if scf_type in ("DIRECT", "DISK_DF") else max(streamed, spare // 4)
     return MemoryPlan(scf_type, integrals, spare - integrals)

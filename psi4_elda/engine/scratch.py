@@ -1,4 +1,4 @@
-"""Arrays kept in a nameless file in Psi4's scratch folder."""
+"""Arrays kept in nameless files in Psi4's scratch folder, which vanish with the process."""
 
 from __future__ import annotations
 
@@ -16,32 +16,59 @@ from psi4_elda.errors import ResourceError
 
 
 class ScratchFile:
-    """The file is made on first use, and vanishes when closed or when the process dies."""
+    """The file is made on first use."""
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 
-    def store(self, array: Array) -> Callable[[], Array]:
-        """Returns what reads the array back."""
+    def _write(self, array: Array, offset: int | None) -> int:
         folder = core.IOManager.shared_object().get_default_path()
         try:
-            file = self._file = self._file or tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-            offset, shape, size = file.seek(0, os.SEEK_END), array.shape, array.nbytes
-            file.write(array.tobytes())
-            file.flush()
+            with self._lock:
+                file = self._file = self._file or tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+                place = file.seek(0, os.SEEK_END) if offset is None else file.seek(offset)
+                file.write(np.ascontiguousarray(array).data.cast("B"))
+                file.flush()
         except OSError as error:
             raise ResourceError(
-                f"The basis values fit neither in Psi4's memory nor in {folder}: {error.strerror}."
+                f"The job fits neither in Psi4's memory nor in {folder}: {error.strerror}."
             ) from None
+        return place
 
-        def read() -> Array:
-            with self._lock:
-                file.seek(offset)
-                return np.frombuffer(file.read(size)).reshape(shape)
+    def _read(self, offset: int, array: Array) -> Array:
+        assert self._file is not None
+        with self._lock:
+            self._file.seek(offset)
+            self._file.readinto(array.data.cast("B"))  # type: ignore[attr-defined]
+        return array
 
-        return read
+    def store(self, array: Array) -> Callable[[], Array]:
+        """Returns what reads the array back."""
+        if not array.size:
+            return lambda: array
+        offset, shape, kind = self._write(array, None), array.shape, array.dtype
+        return lambda: self._read(offset, np.empty(shape, kind))
 
     def close(self) -> None:
         if self._file:
             self._file.close()
+
+
+class ScratchMatrix(ScratchFile):
+    """Written as `matrix[:, columns] = block`, and read as `matrix[rows]`, both by slices."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        super().__init__()
+        self._shape = shape
+
+    def __len__(self) -> int:
+        return self._shape[0]
+
+    def __setitem__(self, place: tuple[slice, slice], block: Array) -> None:
+        for row, values in enumerate(block):
+            self._write(values, 8 * (row * self._shape[1] + int(place[1].start)))
+
+    def __getitem__(self, rows: slice) -> Array:
+        count = min(rows.stop, len(self)) - rows.start
+        return self._read(8 * rows.start * self._shape[1], np.empty((count, self._shape[1])))

@@ -1,10 +1,7 @@
-"""One molecule in one basis: set up once, and shared by all of its states."""
+"""One molecule in one basis: its one-electron integrals and its symmetry."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,19 +12,12 @@ from psi4_elda.engine import molecule as molecules
 from psi4_elda.engine import runtime
 from psi4_elda.engine.basis import count_functions, fitting_basis, orbital_basis
 from psi4_elda.engine.collocation import Collocation
-from psi4_elda.engine.coulomb import Coulomb, build_jk, in_core_bytes
-from psi4_elda.engine.grid import Grid, psi4_points
 from psi4_elda.engine.irreps import Irreps
-from psi4_elda.engine.memory import MemoryPlan, check_matrices_fit, plan_memory
+from psi4_elda.engine.memory import check_matrices_fit
 from psi4_elda.engine.options import ScfOptions
-from psi4_elda.engine.scratch import ScratchFile
 from psi4_elda.engine.symmetry import Symmetry
 from psi4_elda.errors import InputError
 
-# Radial and spherical points of the grid for guesses and curvatures. No energy depends on it.
-_COARSE_GRID = (30, 86)
-# A basis function whose norm over a block is below this times DFT_BASIS_TOLERANCE is left out.
-_SCREENING = 1e3
 _MANY_ATOMS = 50
 
 
@@ -111,62 +101,3 @@ class System:
     def in_subgroup(self, allowed: int) -> System:
         """The same atoms and basis functions, with only some of the point group's operations."""
         return System(molecules.displaced(self.molecule, self.geometry, allowed), self.options)
-
-
-class Engine:
-    """The costly part: two-electron integrals and basis values on the grids."""
-
-    def __init__(
-        self,
-        system: System,
-        coulomb: Coulomb,
-        plan: MemoryPlan,
-        scratch: ScratchFile,
-        rough: bool = False,
-    ) -> None:
-        self.system, self.coulomb, self._scratch = system, coulomb, scratch
-        self._plan = plan
-        self.coarse_grid = self._grid(_COARSE_GRID, plan.basis_values)
-        left = plan.basis_values - self.coarse_grid.stored_bytes
-        self.grid = self.coarse_grid if rough else self._grid(None, left)
-
-    def without_symmetry(self) -> Engine:
-        """On the same integrals, and the coarse grid alone."""
-        left = self._plan.basis_values - self.coarse_grid.stored_bytes - self.grid.stored_bytes
-        plan = replace(self._plan, basis_values=left)
-        return Engine(self.system.in_subgroup(0), self.coulomb, plan, self._scratch, rough=True)
-
-    def _grid(self, size: tuple[int, int] | None, memory: int) -> Grid:
-        system = self.system
-        return Grid(
-            *psi4_points(system.basis, size),
-            collocation=system.collocation,
-            irreps=system.irreps,
-            threshold=_SCREENING * system.options.basis_tolerance,
-            memory=memory,
-            scratch=self._scratch,
-            threads=system.threads,
-        )
-
-
-@contextmanager
-def start_engine(system: System) -> Iterator[Engine]:
-    """Build the integrals, and release them and their scratch files afterwards."""
-    scf_type = system.options.scf_type
-    auxiliary = system.fitting_basis if scf_type.endswith("DF") else None
-    grid = dict(system.options.grid)
-    plan = plan_memory(
-        core.get_memory(),
-        scf_type,
-        functions=system.size,
-        auxiliary_functions=auxiliary.nbf() if auxiliary else 0,
-        in_core_integrals=in_core_bytes(system.basis, auxiliary, scf_type),
-        points=len(system.symbols) * grid["DFT_RADIAL_POINTS"] * grid["DFT_SPHERICAL_POINTS"],
-        threads=system.threads,
-    )
-    jk = build_jk(system.basis, auxiliary, plan.algorithm)
-    with runtime.own_scratch_names():
-        with runtime.threads_limited(system.threads):
-            coulomb = Coulomb(jk, plan.algorithm, plan.integrals, system.irreps)
-        with closing(coulomb), closing(ScratchFile()) as scratch, runtime.threads_limited(1):
-            yield Engine(system, coulomb, plan, scratch)

@@ -12,9 +12,10 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from psi4_elda import xc
-from psi4_elda.arrays import Array
-from psi4_elda.engine.coulomb import Density
-from psi4_elda.engine.system import Engine, System
+from psi4_elda.arrays import Array, Indices
+from psi4_elda.engine.engine import Engine
+from psi4_elda.engine.integrals import Density
+from psi4_elda.engine.system import System
 from psi4_elda.ground.model_atoms import model_potential
 
 _TEMPERATURE = 0.005  # hartree
@@ -49,11 +50,11 @@ def _electron_potential(engine: Engine, vectors: Array, occupations: Array) -> A
     used = occupations > 1e-8
     scaled = system.orthonormal @ vectors[:, used] * np.sqrt(occupations[used])
 
-    def potential(psi: Array, points: Array) -> Array:
+    def potential(psi: Array, points: Indices) -> Array:
         return functional.compute({"rho": np.square(psi).sum(axis=0)})["vrho"].T
 
     (local,) = engine.coarse_grid.matrices(scaled, system.orthonormal_irreps[used], 1, potential)
-    return local + engine.coulomb.potentials([Density(scaled)])[0]
+    return local + engine.coulomb([Density(scaled)])[0]
 
 
 def guess_fock(engine: Engine) -> Array:
@@ -62,7 +63,8 @@ def guess_fock(engine: Engine) -> Array:
     basis, electrons = system.orthonormal, 2 * system.closed_count + system.open_count
     atoms = model_potential(system.geometry, system.atomic_numbers, system.charges)
     no_orbitals = basis[:, :0], system.orthonormal_irreps[:0]
-    (potential,) = engine.coarse_grid.matrices(*no_orbitals, 1, lambda _, xyz: atoms(xyz)[None])
+    grid = engine.coarse_grid
+    (potential,) = grid.matrices(*no_orbitals, 1, lambda _, own: atoms(grid.points[own])[None])
     history: deque[tuple[Array, Array]] = deque(maxlen=_HISTORY)
     best = (np.inf, potential)
     for _ in range(_MAX_ITERATIONS):

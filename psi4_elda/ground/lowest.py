@@ -10,7 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from psi4_elda.arrays import Array, diagonal_elements
-from psi4_elda.engine.system import Engine, System
+from psi4_elda.energy.theory import Theory
+from psi4_elda.engine.engine import Engine
+from psi4_elda.engine.system import System
 from psi4_elda.errors import ConvergenceError, InputError
 from psi4_elda.ground.canonical import (
     adapted_to_filling,
@@ -22,13 +24,12 @@ from psi4_elda.ground.guess import guess_fock
 from psi4_elda.solver.descent import descend, way_down
 from psi4_elda.solver.search import rotation_matrix
 from psi4_elda.solving import printing
-from psi4_elda.solving.assemble import restricted_model
 from psi4_elda.solving.model import EnergyModel
+from psi4_elda.solving.reference import Reference
 from psi4_elda.solving.solution import Ground, optimise, required
 from psi4_elda.states.configuration import ground_configuration
 from psi4_elda.states.form import EnergyForm
 from psi4_elda.states.orbitals import Orbitals
-from psi4_elda.xc import Functional
 
 # With a gap below this, in hartree, another filling may lie lower, so it is tried.
 NO_GAP = 0.005
@@ -59,10 +60,10 @@ def check_filling(system: System) -> None:
         raise InputError(f"DOCC and SOCC ask for more orbitals than the irreps' {room.tolist()}.")
 
 
-def find_ground(engine: Engine, functional: Functional) -> Ground:
+def find_ground(engine: Engine, theory: Theory) -> Ground:
     system = engine.system
     start = _filled(system, symmetry_adapted(system, guess_fock(engine)))
-    best, swaps = _minimum(engine, functional, start, "ground")
+    best, swaps = _minimum(engine, theory, start, "ground")
     builds, trials = best.solution.fock_builds, 0
     is_free = not (system.options.docc or system.options.socc)
     while is_free and trials < _MAX_TRIALS and (swap := next(swaps, None)):
@@ -72,7 +73,7 @@ def find_ground(engine: Engine, functional: Functional) -> Ground:
         start = replace(best.orbitals, occupations=occupations)
         symmetry = copy(system.symmetry)
         with suppress(ConvergenceError):
-            other, other_swaps = _minimum(engine, functional, start, "ground, other filling")
+            other, other_swaps = _minimum(engine, theory, start, "ground, other filling")
             builds += other.solution.fock_builds
             if other.solution.energy < best.solution.energy - system.options.energy_tolerance:
                 best, swaps, symmetry = other, other_swaps, system.symmetry
@@ -80,14 +81,14 @@ def find_ground(engine: Engine, functional: Functional) -> Ground:
     best = replace(best, solution=replace(best.solution, fock_builds=builds))
     if _is_soft(system, best) and len(system.irreps.labels) > 1:
         plain = replace(best.orbitals, irreps=0 * best.orbitals.irreps)
-        if down := way_down(_model(engine.without_symmetry(), functional, plain)):
+        if down := way_down(_model(engine.on(system.in_subgroup(0), is_rough=True), theory, plain)):
             return replace(best, drop=down[0])
     return best
 
 
-def relax_ground(engine: Engine, functional: Functional, start: Orbitals) -> Ground:
+def relax_ground(engine: Engine, theory: Theory, start: Orbitals) -> Ground:
     """The ground state that keeps the filling of `start`."""
-    return _settle(engine, functional, start, "ground")[0]
+    return _settle(engine, theory, start, "ground")[0]
 
 
 def _is_soft(system: System, ground: Ground) -> bool:
@@ -98,9 +99,11 @@ def _is_soft(system: System, ground: Ground) -> bool:
     return ground.gap < _SMALL_GAP or (is_partly_filled and not (frame.is_atom or frame.is_linear))
 
 
-def _model(engine: Engine, functional: Functional, orbitals: Orbitals) -> EnergyModel:
-    ensemble = EnergyForm.of({ground_configuration(orbitals): 1.0}, orbitals)
-    return restricted_model(engine, functional, orbitals, replace(ensemble, active=()))
+def _model(engine: Engine, theory: Theory, orbitals: Orbitals) -> EnergyModel:
+    form = EnergyForm.of({ground_configuration(orbitals): 1.0}, orbitals)
+    return EnergyModel(
+        Reference(engine, theory, orbitals, is_final=False), replace(form, active=())
+    )
 
 
 def _turned(orbitals: Orbitals, model: EnergyModel, position: Array) -> Orbitals:
@@ -108,36 +111,34 @@ def _turned(orbitals: Orbitals, model: EnergyModel, position: Array) -> Orbitals
     return replace(orbitals, coefficients=orbitals.coefficients @ rotation)
 
 
-def _minimum(engine: Engine, functional: Functional, start: Orbitals, title: str) -> _Relaxed:
+def _minimum(engine: Engine, theory: Theory, start: Orbitals, title: str) -> _Relaxed:
     """With a small gap the stationary point may be a saddle, such as a long bond's ionic one."""
-    ground, swaps = _settle(engine, functional, start, title)
+    ground, swaps = _settle(engine, theory, start, title)
     for _ in range(_MAX_DESCENTS):
-        model = _model(engine, functional, ground.orbitals)
+        model = _model(engine, theory, ground.orbitals)
         if not _is_soft(engine.system, ground) or not (down := way_down(model)):
             return ground, swaps
         printing.note("That is a saddle point. Going down from it.")
         builds = ground.solution.fock_builds + model.fock_builds
         start = _turned(ground.orbitals, model, down[1])
-        ground, swaps = _descend(engine, functional, start, title, builds)
+        ground, swaps = _descend(engine, theory, start, title, builds)
     raise ConvergenceError("The ground state keeps ending on a saddle point. Set DOCC and SOCC.")
 
 
-def _settle(engine: Engine, functional: Functional, start: Orbitals, title: str) -> _Relaxed:
+def _settle(engine: Engine, theory: Theory, start: Orbitals, title: str) -> _Relaxed:
     try:
-        return _relax(engine, functional, start, title)
+        return _relax(engine, theory, start, title)
     except ConvergenceError:
         if engine.system.options.max_iterations < _FEW_ITERATIONS:
             raise
-    return _descend(engine, functional, start, title, engine.system.options.max_iterations)
+    return _descend(engine, theory, start, title, engine.system.options.max_iterations)
 
 
-def _descend(
-    engine: Engine, functional: Functional, start: Orbitals, title: str, builds: int
-) -> _Relaxed:
-    options, model = engine.system.options, _model(engine, functional, start)
+def _descend(engine: Engine, theory: Theory, start: Orbitals, title: str, builds: int) -> _Relaxed:
+    options, model = engine.system.options, _model(engine, theory, start)
     position = descend(model, options.gradient_tolerance, options.max_iterations)
     return _relax(
-        engine, functional, _turned(start, model, position), title, builds + model.fock_builds
+        engine, theory, _turned(start, model, position), title, builds + model.fock_builds
     )
 
 
@@ -157,9 +158,9 @@ def _filled(system: System, orbitals: Orbitals) -> Orbitals:
 
 
 def _relax(
-    engine: Engine, functional: Functional, start: Orbitals, title: str, builds: int = 0
+    engine: Engine, theory: Theory, start: Orbitals, title: str, builds: int = 0
 ) -> _Relaxed:
-    system, model = engine.system, _model(engine, functional, start)
+    system, model = engine.system, _model(engine, theory, start)
     solution = required(optimise(model, system.options, title, start.frontier_name, minimise=True))
     solution = replace(solution, fock_builds=builds + solution.fock_builds)
     relaxed = _turned(start, model, solution.position)

@@ -12,7 +12,7 @@ from psi4_elda.errors import InputError
 from psi4_elda.results.result import Result
 from psi4_elda.workflow.request import KEYWORDS, Request
 
-OWN_KEYWORDS = ("state", *KEYWORDS)
+OWN_KEYWORDS = ("state", "dft_functional", *KEYWORDS)
 FOLDER_KEYWORDS = ("output", "checkpoint")
 JOB_FILE, ANSWER_FILE, OUTPUT_FILE = "job.pickle", "answer.pickle", "psi4.out"
 

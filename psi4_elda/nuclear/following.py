@@ -11,7 +11,9 @@ from scipy.linalg import polar
 from scipy.optimize import linear_sum_assignment
 
 from psi4_elda.arrays import Array
-from psi4_elda.engine.system import System, start_engine
+from psi4_elda.energy.theory import Theory
+from psi4_elda.engine.engine import start_engine
+from psi4_elda.engine.system import System
 from psi4_elda.errors import WrongStateError
 from psi4_elda.ground.canonical import adapted_to_filling
 from psi4_elda.ground.lowest import relax_ground
@@ -20,7 +22,6 @@ from psi4_elda.solving.solution import Solution, required
 from psi4_elda.states.configuration import Members
 from psi4_elda.states.form import EnergyForm
 from psi4_elda.states.orbitals import Orbitals
-from psi4_elda.xc import Functional
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Anchor:
     """A solved state or ensemble: all that is needed to find it again nearby."""
 
     system: System
-    functional: Functional
+    theory: Theory
     ground: Orbitals
     members: Members
     kappa: Array
@@ -37,9 +38,9 @@ class Anchor:
 
     @classmethod
     def of(cls, session: Session, members: Members, solution: Solution) -> Anchor:
-        kappa = session.model(members).space.to_matrix(solution.position)
+        kappa = session.space(members).to_matrix(solution.position)
         vectors = session.coefficients(members, solution)
-        parts = (session.system, session.functional, session.orbitals)
+        parts = (session.system, session.theory, session.orbitals)
         return cls(*parts, members, kappa, vectors, solution.energy)
 
     @property
@@ -75,13 +76,13 @@ def follow(
     if anchor.system.symmetry.is_broken:
         system.symmetry.restrict_to(own * occupations @ own.T, system.overlap)
     start = adapted_to_filling(system, own, occupations)
-    with start_engine(system) as engine:
-        ground = relax_ground(engine, anchor.functional, start)
+    with start_engine(system, anchor.theory.omega, anchor.theory.has_slopes) as engine:
+        ground = relax_ground(engine, anchor.theory.elda, start)
         orbitals, image = _matched(anchor, ground.orbitals, carried)
-        session = Session(engine, anchor.functional, replace(ground, orbitals=orbitals))
+        session = Session(engine, anchor.theory, replace(ground, orbitals=orbitals))
         members = {member.renumbered(image): weight for member, weight in anchor.members.items()}
         change = orbitals.coefficients.T @ carried
-        position = session.model(members).space.to_vector(change @ anchor.kappa @ change.T)
+        position = session.space(members).to_vector(change @ anchor.kappa @ change.T)
         solution = required(session.solve_members(members, start=position))
         vectors = session.coefficients(members, solution)
         for before, now in image.items():

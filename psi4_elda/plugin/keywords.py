@@ -20,7 +20,6 @@ _DRIVER_KEYWORDS = {
 _REFUSED = {
     "external_potentials": "an external potential is not supported by eLDA",
     "embedding_charges": "an external potential is not supported by eLDA",
-    "dft_functional": "choose eLDA's functional with xc=",
     "write_orbitals": "eLDA stores orbitals with checkpoint=. It takes its own finite "
     "differences too, which follow the state, so leave out dertype=",
 }
@@ -63,8 +62,10 @@ def read_keywords(given: Mapping[str, Any]) -> tuple[Request, bool]:
     for key in keywords:
         if key in _REFUSED:
             raise UnsupportedError(f"Keyword {key}: {_REFUSED[key]}.")
-        if key not in ("state", *KEYWORDS):
+        if key not in ("state", "dft_functional", *KEYWORDS):
             raise InputError(unknown_choice("keyword", key, ("state", *KEYWORDS)))
+    if "dft_functional" in keywords and "xc" not in keywords:
+        keywords["xc"] = keywords.pop("dft_functional")
     keywords = MODULE_OPTIONS.values | keywords
     if (state := keywords.pop("state", None)) is None:
         return Request.from_keywords(keywords), False

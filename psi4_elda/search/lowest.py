@@ -46,7 +46,7 @@ def lowest_states(
     found: dict[Configuration, Solution | Failure] = {}
     ceiling = np.inf
     for estimate, configuration in estimator.ranked(multiplicity, moved, irrep):
-        if session.ground.solution.energy + estimate - MARGINS[multiplicity] > ceiling:
+        if session.ground_energy + estimate - MARGINS[multiplicity] > ceiling:
             break
         if configuration is None:
             continue

@@ -17,6 +17,7 @@ class RotationSpace:
     """Which orbitals may mix: those of one irrep and spin, and of different occupation.
 
     Each `active` orbital is a shell of its own. The others form a shell per occupation and spin.
+    The `frozen` pairs, each with an active orbital first, do not mix either.
     """
 
     def __init__(
@@ -25,6 +26,7 @@ class RotationSpace:
         irreps: Indices,
         active: Sequence[int],
         spins: Indices | None = None,
+        frozen: Sequence[tuple[int, int]] = (),
     ) -> None:
         self.size = len(occupations)
         self.active = tuple(active)
@@ -39,6 +41,9 @@ class RotationSpace:
         self.shells = {own[0]: np.array(own) for own in members.values()}
         difference = np.abs(occupations[:, None] - occupations)
         allowed = (difference > _SAME_OCCUPATION) & (self._sectors[:, None] == self._sectors)
+        self.frozen = tuple(frozen)
+        for p, q in frozen:
+            allowed[p, q] = allowed[q, p] = False
         self._rows, self._columns = np.nonzero(np.tril(allowed))
         # A small weight in an ensemble scales an orbital's gradient and curvature alike.
         self.scale = np.minimum(difference[self._rows, self._columns], 1)
@@ -50,7 +55,12 @@ class RotationSpace:
     def sector_pairs(self, first: int, second: int) -> Iterator[tuple[Indices, Indices]]:
         """The parts of two shells that lie in one sector."""
         rows, columns = self.shells[first], self.shells[second]
-        for sector in np.intersect1d(self._sectors[rows], self._sectors[columns]):
+        for p, q in self.frozen:
+            rows = rows[rows != q] if p == second else rows
+            columns = columns[columns != q] if p == first else columns
+        for sector in sorted(
+            set(self._sectors[rows].tolist()) & set(self._sectors[columns].tolist())
+        ):
             yield rows[self._sectors[rows] == sector], columns[self._sectors[columns] == sector]
 
     def to_vector(self, matrix: Array) -> Array:
@@ -68,6 +78,7 @@ class Point:
     energy: float
     gradient: Array  # antisymmetric: dE/dk_pq for a further rotation exp(k) of these orbitals
     parts: Mapping[str, float]
+    is_exact: bool = True
 
 
 @dataclass(frozen=True)
@@ -85,6 +96,14 @@ class Objective(Protocol):
 
     def evaluate(self, rotation: Array) -> Point:
         """The energy of the reference orbitals times `rotation`."""
+
+    def estimate(self, rotation: Array) -> Point:
+        """The same, or something cheaper that is close to it near the last point refined."""
+        return self.evaluate(rotation)
+
+    def refine(self) -> Point:
+        """The last estimate, made exact."""
+        raise NotImplementedError
 
     def curvature(self, response: float) -> list[CurvatureBlock]:
         """The approximate Hessian at the last point, with this share of the response."""

@@ -19,6 +19,9 @@ _RESPONSES = (0.6, 0.0, 1.3)
 _PATIENCE = 10  # iterations in which the gradient must halve
 _NEARLY_THERE = 1e-4
 _LOST_WEIGHT = 0.25
+# Estimates lead until the gradient is as small as their error. From an exact point on, that error
+# is about this share of the gradient there.
+_FIRST_EXACT, _ESTIMATE_ERROR = 5e-4, 0.01
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,10 @@ def rotation_matrix(space: RotationSpace, position: Array) -> Array:
         block = np.ix_(sector, sector)
         rotation[block] = expm(kappa[block])
     return rotation
+
+
+def _largest(gradient: Array, space: RotationSpace) -> float:
+    return float(np.abs(gradient / space.scale).max(initial=0))
 
 
 class StationarySearch:
@@ -93,16 +100,26 @@ class StationarySearch:
     def _attempt(self, strategy: Strategy, attempt: int) -> Iterator[Step]:
         space, stepper = self._objective.space, Stepper(self._objective, strategy)
         energy, record, record_iteration = None, np.inf, self._iteration
+        trusted = max(_FIRST_EXACT, self._criteria.gradient)
         while self._iteration < self._criteria.max_iterations:
             self._iteration += 1
             position = self.position
             rotation = rotation_matrix(space, position)
-            point = self._objective.evaluate(rotation)
+            point = self._objective.estimate(rotation)
             gradient = space.to_vector(point.gradient)
-            largest = float(np.abs(gradient / space.scale).max(initial=0))
+            change = 0.0 if energy is None else point.energy - energy
+            if not point.is_exact and _largest(gradient, space) < trusted:
+                point, estimated = self._objective.refine(), gradient
+                gradient = space.to_vector(point.gradient)
+                stepper.correct(gradient - estimated)
+                trusted = max(_ESTIMATE_ERROR * _largest(gradient, space), self._criteria.gradient)
+            energy, largest = point.energy, _largest(gradient, space)
             norm = float(np.linalg.norm(gradient / space.scale))
-            change, energy = (0.0 if energy is None else point.energy - energy), point.energy
-            stationary = largest < self._criteria.gradient and abs(change) < self._criteria.energy
+            stationary = (
+                point.is_exact
+                and largest < self._criteria.gradient
+                and abs(change) < self._criteria.energy
+            )
             identity = Identity(1.0) if self._minimise else check_identity(space, rotation)
             yield Step(
                 *(self._iteration, attempt, position, rotation, point),

@@ -39,18 +39,28 @@ class Stepper:
     def __init__(self, objective: Objective, strategy: Strategy) -> None:
         self._objective, self._strategy = objective, strategy
         self._history: deque[tuple[Array, Array]] = deque(maxlen=_HISTORY)
+        self._in_modes: deque[Array] = deque(maxlen=_HISTORY)  # the same, in the current modes
         self._built_at: Array | None = None
         self._reversed_sign = 0.0
+
+    def correct(self, error: Array) -> None:
+        """The gradients so far were all off by this."""
+        self._history = deque(((x, g + error) for x, g in self._history), _HISTORY)
+        self._in_modes.clear()
 
     def step(self, position: Array, gradient: Array) -> Array:
         """The next move. The objective's last evaluation must have been at `position`."""
         if self._built_at is None or np.linalg.norm(position - self._built_at) > _REBUILD_DISTANCE:
             blocks = self._objective.curvature(self._strategy.response)
             self._modes, self._built_at = Preconditioner(self._objective.space, blocks), position
+            self._in_modes.clear()
         modes = self._modes
+        if not self._in_modes:
+            self._in_modes.extend(np.array([*map(modes.to_modes, own)]) for own in self._history)
+        here = np.array([modes.to_modes(position), modes.to_modes(gradient)])
         curvatures, residual = (
             modes.curvatures / modes.scale,
-            modes.to_modes(gradient) / modes.scale,
+            here[1] / modes.scale,
         )
         if self._strategy.minimise:
             curvatures = np.abs(curvatures) + _MAX_SHIFT
@@ -64,12 +74,12 @@ class Stepper:
         damped = stiffness**2 + (min(size, 0.5) / 2) ** 2
         move, share = np.zeros_like(residual), _FIRST_SHARE
         if self._history:
-            moves = np.array([modes.to_modes(x - position) for x, _ in self._history])
-            changes: Array = np.array([modes.to_modes(g - gradient) for _, g in self._history])
+            moves, changes = (np.array(self._in_modes) - here).swapaxes(0, 1)
             changes = changes / modes.scale + shift * signs * moves
             weights = _best_combination(residual, changes, moves, damped**-0.25)
             move, residual, share = weights @ moves, residual + weights @ changes, _LATER_SHARE
         self._history.append((position, gradient))
+        self._in_modes.append(here)
         newton = -share * signs * stiffness / damped * residual
         # Along one rotation the energy is a cosine, whose stationary point this finds exactly.
         step = modes.from_modes(move + np.arctan(2 * newton) / 2)

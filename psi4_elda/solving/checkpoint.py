@@ -10,22 +10,21 @@ from typing import Any
 import numpy as np
 
 from psi4_elda import files
+from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import options
 from psi4_elda.engine.system import System
 from psi4_elda.errors import CheckpointError
 from psi4_elda.results import formats
 from psi4_elda.solving.solution import Ground, Outcome, OutOfRange, Solution
 from psi4_elda.states.orbitals import Orbitals
-from psi4_elda.xc import Functional
 
 _MANIFEST = "checkpoint.json"
 
 
-def _identity(system: System, functional: Functional) -> dict[str, dict[str, Any]]:
+def _identity(system: System, theory: Theory) -> dict[str, dict[str, Any]]:
     """All that the stored orbitals depend on, under the names that an error would use."""
     settings = system.options
     fitted = settings.scf_type.endswith("DF")
-    probe = functional.compute({"rho": [[0.3, 0.1], [0.002, 0.001]]})["zk"]
     return {
         "molecule": {
             "symbols": system.symbols,
@@ -40,7 +39,7 @@ def _identity(system: System, functional: Functional) -> dict[str, dict[str, Any
             "orbitals": len(system.orthonormal_irreps),
         },
         "point group": {"irreps": system.irreps.labels},
-        "functional": {"name": functional.name, "values": probe.ravel().tolist()},
+        "functional": {"name": theory.name, "values": theory.fingerprint()},
         "grid": {key: v for key, v in settings.grid if v not in ("FLAT", "NONE")},
         "scf_type or fitting basis": {
             "integrals": "DF" if fitted else "CD" if settings.scf_type == "CD" else "exact",
@@ -66,11 +65,11 @@ def _same(first: Any, second: Any) -> bool:
 class Checkpoint:
     """With no folder it stores nothing."""
 
-    def __init__(self, folder: Path | None, system: System, functional: Functional) -> None:
+    def __init__(self, folder: Path | None, system: System, theory: Theory) -> None:
         self._folder = folder
         if folder is None:
             return
-        identity = _identity(system, functional)
+        identity = _identity(system, theory)
         if (folder / _MANIFEST).exists():
             self._check(folder, identity)
         elif (folder / "ground.npz").exists() or any(folder.glob("elda-*.npz")):
@@ -124,7 +123,9 @@ class Checkpoint:
     def save_ground(self, ground: Ground) -> None:
         if self._folder is not None:
             # Their rotations refer to the signs and order of an earlier ground state's orbitals.
-            for stale in [*self._folder.glob("elda-*.npz"), *self._folder.glob("mom-*.npz")]:
+            for stale in [
+                p for kind in ("elda", "dft", "mom") for p in self._folder.glob(f"{kind}-*.npz")
+            ]:
                 stale.unlink()
         orbitals = {f"orbital_{k}": v for k, v in ground.orbitals.arrays().items()}
         self._write(

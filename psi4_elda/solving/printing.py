@@ -7,20 +7,18 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import runtime
-from psi4_elda.engine.system import Engine
+from psi4_elda.engine.engine import Engine
 from psi4_elda.solver.search import Step
 from psi4_elda.states.orbitals import Orbitals
 
-CITATION = (
-    'T. Gould and S. Pittalis, "Local density approximation for excited states",',
-    "arXiv:2306.04023.",
-)
 _TERM_NAMES = {
     "nuclear": "Nuclear Repulsion Energy",
     "one-electron": "One-Electron Energy",
     "hartree": "Hartree Energy",
     "k": "K Term",
+    "dispersion": "Dispersion Energy",
     "xc": "Exchange-Correlation Energy",
 }
 _is_silent = ContextVar("is_silent", default=False)
@@ -40,24 +38,27 @@ def print_out(text: str) -> None:
         runtime.print_out(text)
 
 
-def header(engine: Engine, functional: str) -> None:
+def header(engine: Engine, theory: Theory) -> None:
     system, grid = engine.system, engine.grid
     rule = " " * 9 + "-" * 57
     title = "eLDA: ensemble LDA for excited states".center(75).rstrip()
-    print_out(f"\n{rule}\n{title}\n{rule}\n\n  Please cite:\n    " + "\n    ".join(CITATION))
+    print_out(
+        f"\n{rule}\n{title}\n{rule}\n\n  Please cite:\n    " + "\n    ".join(theory.citations)
+    )
     print_out("\n  ==> Geometry <==\n")
     system.molecule.print_out()
     options = dict(system.options.grid)
     rows = {
-        "Functional": functional,
+        "Functional": theory.name,
+        "Energy": theory.form_text,
         "Basis set": f"{system.basis_name}, {system.size} functions, "
         f"{len(system.orthonormal_irreps)} orbitals",
         "Electrons": f"{system.closed_count} pairs, {system.open_count} unpaired",
-        "JK algorithm": engine.coulomb.algorithm,
+        "JK algorithm": engine.integrals.algorithm,
         "Grid": f"{options['DFT_RADIAL_POINTS']} x {options['DFT_SPHERICAL_POINTS']}, "
         f"{len(grid.points)} unique points",
-        "Basis values": f"{grid.stored_bytes / 2**20:.0f} MiB in memory, "
-        f"{grid.streamed_bytes / 2**20:.0f} MiB on disk",
+        "Basis values": f"{engine.store.stored_bytes / 2**20:.0f} MiB in memory, "
+        f"{engine.store.streamed_bytes / 2**20:.0f} MiB on disk",
         "Threads": system.threads,
         "Convergence": f"energy {system.options.energy_tolerance:.1e}, "
         f"largest gradient {system.options.gradient_tolerance:.1e}",
@@ -71,7 +72,9 @@ def iterations_header(title: str) -> None:
 
 
 def iteration(step: Step) -> None:
-    again = f"  attempt {step.attempt}" if step.attempt > 1 else ""
+    again = ("" if step.point.is_exact else "  coarse") + f"  attempt {step.attempt}" * (
+        step.attempt > 1
+    )
     print_out(
         f"   @eLDA iter {step.iteration:3d}:{step.point.energy:17.10f}{step.energy_change:15.5e}"
         f"{step.largest_gradient:15.5e}{step.identity.weight:9.3f}{again}"

@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from tqdm import tqdm
 
 from psi4_elda.arrays import Array, diagonal_elements
+from psi4_elda.energy.theory import Theory
+from psi4_elda.engine.engine import Engine
 from psi4_elda.engine.runtime import progress_bar
-from psi4_elda.engine.system import Engine
+from psi4_elda.solver.objective import RotationSpace
 from psi4_elda.solver.search import rotation_matrix
 from psi4_elda.solving import printing
-from psi4_elda.solving.assemble import restricted_model
 from psi4_elda.solving.checkpoint import Checkpoint
 from psi4_elda.solving.model import EnergyModel
-from psi4_elda.solving.solution import Ground, Outcome, OutOfRange, Solution, optimise
+from psi4_elda.solving.reference import Reference
+from psi4_elda.solving.solution import (
+    Failure,
+    Ground,
+    Outcome,
+    OutOfRange,
+    Solution,
+    optimise,
+    required,
+)
 from psi4_elda.states.configuration import Configuration, Members, ground_configuration
 from psi4_elda.states.form import EnergyForm
-from psi4_elda.xc import Functional
-
-_CACHED_OPERATORS = 12
 
 
 def storage_name(method: str, configuration: Configuration) -> str:
@@ -39,53 +47,78 @@ class Solved(NamedTuple):
 
 
 class Session:
+    """`ground` is eLDA's for every theory: its orbitals give the labels, and kappa turns them."""
+
     def __init__(
         self,
         engine: Engine,
-        functional: Functional,
+        theory: Theory,
         ground: Ground,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        self.engine, self.system, self.functional = engine, engine.system, functional
+        self.engine, self.system, self.theory = engine, engine.system, theory
         self.ground, self.orbitals = ground, ground.orbitals
         self.ground_configuration = ground_configuration(self.orbitals)
-        self.progress = progress_bar(" states")
-        self._checkpoint = checkpoint or Checkpoint(None, self.system, functional)
+        self.reference = Reference(engine, theory, self.orbitals)
+        self._checkpoint = checkpoint or Checkpoint(None, self.system, theory)
         self._outcomes: dict[str, Outcome] = {}
-        coulomb, coefficients = engine.coulomb, self.orbitals.coefficients
-        # The J and K matrices of a ground-state orbital, which many states share.
-        self.operators = lru_cache(_CACHED_OPERATORS)(
-            lambda index: coulomb.orbital_operators(coefficients[:, [index]])[0]
+        # The same states by eLDA, from which this theory's start.
+        self.elda: Session = (
+            self if theory.is_elda else Session(engine, theory.elda, ground, checkpoint)
         )
+        self.progress: tqdm = progress_bar(" states") if theory.is_elda else self.elda.progress
+        if not theory.is_elda:
+            self.reference.operators = self.elda.reference.operators
+        self.operators = self.reference.operators
+
+    @property
+    def ground_energy(self) -> float:
+        return required(self.solve(self.ground_configuration)).energy
 
     def model(self, members: Members) -> EnergyModel:
-        ensemble = EnergyForm.of(members, self.orbitals)
-        return restricted_model(
-            self.engine, self.functional, self.orbitals, ensemble, self.operators
-        )
+        return EnergyModel(self.reference, self.theory.form(members, self.orbitals))
+
+    def space(self, members: Members) -> RotationSpace:
+        form = EnergyForm.of(members, self.orbitals)
+        return RotationSpace(form.occupations, self.orbitals.irreps, form.active)
 
     def solve(
         self, configuration: Configuration, *, ceiling: float = np.inf, start: Array | None = None
     ) -> Outcome:
-        if configuration == self.ground_configuration:
+        is_ground = configuration == self.ground_configuration
+        if is_ground and self.theory.is_elda:
             # The reference orbitals are this state's already.
-            size = len(self.model({configuration: 1.0}).space.scale)
-            own = self.ground.solution
-            return Solution(own.energy, own.parts, np.zeros(size), own.fock_builds, 1.0)
+            size = len(self.space({configuration: 1.0}).scale)
+            return replace(self.ground.solution, position=np.zeros(size), weight=1.0)
+        title = configuration.label(self.orbitals)
         return self.solve_model(
-            storage_name("elda", configuration),
-            configuration.label(self.orbitals),
+            storage_name("elda" if self.theory.is_elda else "dft", configuration),
+            title if self.theory.is_elda else f"{title}, {self.theory.name}",
             lambda: self.model({configuration: 1.0}),
             ceiling=ceiling,
-            start=start,
+            starts=lambda: [start] if start is not None else self._starts(configuration),
+            minimise=is_ground,
         )
+
+    def _starts(self, configuration: Configuration) -> Iterator[Array | None]:
+        if not self.theory.is_elda and configuration != self.ground_configuration:
+            ground, space = self.ground_configuration, self.space({configuration: 1.0})
+            # What this theory does to the ground state, it does much the same to any.
+            shift = self.space({ground: 1.0}).to_matrix(required(self.solve(ground)).position)
+            if isinstance(own := self.elda.solve(configuration), Solution):
+                yield own.position + space.to_vector(shift)
+            yield space.to_vector(shift)
+        else:
+            yield None
 
     def solve_members(self, members: Members, start: Array | None = None) -> Outcome:
         if len(weighted := [member for member, weight in members.items() if weight]) == 1:
             return self.solve(weighted[0], start=start)
         text = repr(sorted((storage_name("", c), round(w, 12)) for c, w in members.items()))
         name = "elda-ensemble-" + hashlib.sha256(text.encode()).hexdigest()[:16]
-        return self.solve_model(name, "ensemble", lambda: self.model(members), start=start)
+        return self.solve_model(
+            name, "ensemble", lambda: self.model(members), starts=lambda: [start]
+        )
 
     def solve_model(
         self,
@@ -94,7 +127,7 @@ class Session:
         model: Callable[[], EnergyModel],
         *,
         ceiling: float = np.inf,
-        start: Array | None = None,
+        starts: Callable[[], Iterable[Array | None]] = lambda: [None],
         minimise: bool = False,
     ) -> Outcome:
         """Optimise `model()`, unless this run or its checkpoint has the answer already."""
@@ -103,15 +136,22 @@ class Session:
             printing.note(f"Read from the checkpoint: {title}")
         if known is None or (isinstance(known, OutOfRange) and known.bound <= ceiling):
             self.progress.set_postfix_str(title)
-            known = optimise(
-                model(),
-                self.system.options,
-                title,
-                lambda index: self.orbitals.frontier_name(index % len(self.orbitals)),
-                ceiling=ceiling,
-                start=start,
-                minimise=minimise,
-            )
+            objective, known = model(), None
+            for start in starts():
+                outcome = optimise(
+                    objective,
+                    self.system.options,
+                    title,
+                    lambda index: self.orbitals.frontier_name(index % len(self.orbitals)),
+                    ceiling=ceiling,
+                    start=start,
+                    minimise=minimise,
+                )
+                if not isinstance(outcome, Failure):
+                    known = outcome
+                    break
+                known = known or outcome
+            assert known is not None
             self._checkpoint.save(name, known)
             self.progress.update()
         self._outcomes[name] = known
@@ -119,14 +159,13 @@ class Session:
 
     def coefficients(self, members: Members, solution: Solution) -> Array:
         """The optimised orbitals, in the order of the ground state's."""
-        space = self.model(members).space
-        return self.orbitals.coefficients @ rotation_matrix(space, solution.position)
+        return self.orbitals.coefficients @ rotation_matrix(self.space(members), solution.position)
 
     def canonical_orbitals(self, members: Members, solution: Solution) -> tuple[Array, Array]:
         """For display: the orbitals, canonical within the full and the empty shell, and their
         energies under the Fock operator of the fullest shell. Costs a Fock build.
         """
-        if list(members) == [self.ground_configuration]:
+        if list(members) == [self.ground_configuration] and self.theory.is_elda:
             return self.orbitals.coefficients, self.orbitals.energies
         model = self.model(members)
         space = model.space

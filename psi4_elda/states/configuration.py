@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 from operator import xor
 
 import numpy as np
@@ -47,7 +48,8 @@ class Configuration:
         """One term for each way down to a state of the same spin, by moving one electron."""
         terms: list[tuple[int, int, float]] = []
         if len(self.holes) == 2:
-            terms += [(self.holes[0], a, self.particles.count(a)) for a in set(self.particles)]
+            ways = list(product(set(self.holes), set(self.particles)))
+            terms += [(i, a, 2 // len(ways)) for i, a in ways]
         elif self.holes and ground.open_count and self.multiplicity == ground.open_count + 1:
             sets = ground.degenerate_sets
             # A degenerate partner of the ground state lies no higher, so has no way down.

@@ -11,7 +11,8 @@ from psi4_elda.errors import StateError, unknown_choice
 SPIN_NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
 FORMS = (
     "'ground', 'singlet homo-1 -> lumo', 'triplet 1b1 -> 4a1', 'singlet homo^2 -> lumo+1^2', "
-    "'singlet homo^2 -> lumo, lumo+1', 'singlet B1', 'triplet', "
+    "'singlet homo^2 -> lumo, lumo+1', 'singlet homo-1, homo -> lumo^2', "
+    "'singlet B1', 'triplet', "
     "or 'singlet' on a triplet molecule"
 )
 _IRREP = r"[a-z][a-z0-9]*'{0,2}"

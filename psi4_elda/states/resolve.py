@@ -97,10 +97,11 @@ class Resolver:
                 raise refuse(f"{name.text} is already full. Valid choices: {choices}.")
         if set(holes) & set(particles):
             raise refuse("the electron must move to another orbital.")
-        if len(holes) > 2 or len(set(holes)) > 1 or (len(holes) == 2 and self.open_count):
+        if len(holes) > 2 or len({*holes, *particles}) > 3 or (len(holes) == 2 and self.open_count):
             raise refuse(
-                "eLDA moves one electron, or both electrons of one orbital of a closed-shell "
-                "molecule. Valid forms: 'i -> a', 'i^2 -> a^2', 'i^2 -> a, b'."
+                "eLDA moves one electron, or two electrons of a closed-shell molecule out of or "
+                "into one orbital. Valid forms: "
+                "'i -> a', 'i^2 -> a^2', 'i^2 -> a, b', 'i, j -> a^2'."
             )
         np.subtract.at(occupations, list(holes), 1)
         np.add.at(occupations, list(particles), 1)

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from psi4_elda import xc
-from psi4_elda.compare.mom import solve_mom
+from psi4_elda.compare.mom import Mom
 from psi4_elda.compare.tdlda import Root, TdldaSolver, pair_up
+from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import libxc, options
+from psi4_elda.engine.engine import start_engine
 from psi4_elda.engine.molecule import to_molecule
-from psi4_elda.engine.system import System, start_engine
+from psi4_elda.engine.system import System
 from psi4_elda.errors import ConvergenceError, StateError
 from psi4_elda.ground.canonical import keeps_symmetry
 from psi4_elda.ground.lowest import find_ground
@@ -93,7 +95,7 @@ class Calculation:
                 self.session.ground_configuration,
                 *(s.configuration for s in self.states),
             ]:
-                self.mom[state] = solve_mom(self.session, self._comparison_functional, state)
+                self.mom[state] = self._mom.solve(state)
         if "tdlda" in request.compare:
             try:
                 self._solve_tdlda()
@@ -145,19 +147,21 @@ class Calculation:
                 self.states.append(Found(configuration, outcome, None))
 
     @cached_property
-    def _comparison_functional(self) -> xc.Functional:
+    def _mom(self) -> Mom:
         name = self.request.compare_xc
-        return libxc.slater_with(name) if name in libxc.CORRELATIONS else xc.get(name)
+        return Mom(
+            self.session, libxc.slater_with(name) if name in libxc.CORRELATIONS else xc.get(name)
+        )
 
     def _reach(self, single: Configuration) -> float:
         """About where its TDLDA root lies: the orbital gap, or the eLDA energy if higher."""
         energies, outcome = self.session.orbitals.energies, self.session.solve(single)
         assert isinstance(outcome, Solution | Failure)
-        excitation = rank_energy(outcome) - self.session.ground.solution.energy
+        excitation = rank_energy(outcome) - self.session.ground_energy
         return max(excitation, energies[single.particles[0]] - energies[single.holes[0]])
 
     def _solve_tdlda(self) -> None:
-        tdlda = TdldaSolver(self.session, self._comparison_functional)
+        tdlda = TdldaSolver(self._mom)
         states = list(dict.fromkeys(state.configuration for state in self.states))
         counts: dict[int | None, int] = {1: self.request.singlets, 3: self.request.triplets}
         if self.session.system.open_count:
@@ -196,18 +200,20 @@ def calculate(source: Any, request: Request, anchor: Anchor | None = None) -> It
             with follow(anchor, system, _LEAST_STEP_WEIGHT) as solved:
                 yield _followed(request, *solved)
             return
-        functional = xc.get(request.xc)
-        checkpoint = Checkpoint(request.checkpoint, system, functional)
-        with start_engine(system) as engine:
-            printing.header(engine, functional.name)
+        theory = Theory.named(request.xc)
+        if theory.semilocal:
+            theory.semilocal.dispersion(system.molecule)  # so that a missing program costs nothing
+        checkpoint = Checkpoint(request.checkpoint, system, theory)
+        with start_engine(system, theory.omega, theory.has_slopes) as engine:
+            printing.header(engine, theory)
             if ground := checkpoint.load_ground():
                 printing.note("Read from the checkpoint: ground")
                 keeps_symmetry(system, ground.orbitals)
             else:
-                ground = find_ground(engine, functional)
+                ground = find_ground(engine, theory.elda)
                 checkpoint.save_ground(ground)
             printing.frontier_orbitals(ground.orbitals, system.irreps.labels)
-            calculation = Calculation(request, Session(engine, functional, ground, checkpoint))
+            calculation = Calculation(request, Session(engine, theory, ground, checkpoint))
             with closing(calculation.session.progress):
                 calculation.solve()
             yield calculation

@@ -38,9 +38,9 @@ class Collector:
         self._calculation, self._session = calculation, calculation.session
         self._system, self._orbitals = self._session.system, self._session.orbitals
         self._frame = self._system.symmetry.frame
-        self._ground = state_function.StateFunction(
-            self._session.ground_configuration, self._orbitals.coefficients, self._orbitals
-        )
+        ground = self._session.ground_configuration
+        vectors = self._session.coefficients({ground: 1.0}, required(self._session.solve(ground)))
+        self._ground = state_function.StateFunction(ground, vectors, self._orbitals)
 
     def result(self) -> Result:
         calculation, session, system = self._calculation, self._session, self._system
@@ -77,7 +77,7 @@ class Collector:
             ),
             basis=system.basis_name,
             basis_functions=system.size,
-            xc=session.functional.name,
+            xc=session.theory.name,
             compare=calculation.request.compare,
             compare_xc=calculation.request.compare_xc,
             orbitals=tuple(map(self._orbital, range(len(self._orbitals)))),
@@ -89,7 +89,7 @@ class Collector:
         """Those whose pure state may not turn two orbitals that the ensemble does turn."""
         if not (solved := self._calculation.ensemble):
             return []
-        orbitals, space = self._orbitals, self._session.model(solved.weights).space
+        orbitals, space = self._orbitals, self._session.space(solved.weights)
         return [
             member
             for member, weight in solved.weights.items()
@@ -108,9 +108,9 @@ class Collector:
     def _escape_warnings(self, own: Configuration, k_term: float) -> list[str]:
         """The triplet is solved only if the ground state's orbitals hint at an escape."""
         session, orbitals = self._session, self._orbitals
-        if not own.is_low_spin(orbitals):
+        terms, vectors = session.theory.form({own: 1.0}, orbitals).k_terms, orbitals.coefficients
+        if not (terms and own.is_low_spin(orbitals)):
             return []
-        terms, vectors = own.k_terms(orbitals), orbitals.coefficients
         frozen = sum(
             c * vectors[:, q] @ session.operators(p)[1] @ vectors[:, q] for p, q, c in terms
         )
@@ -119,7 +119,7 @@ class Collector:
         triplet = replace(own, multiplicity=3)
         if not isinstance(solution := session.solve(triplet), Solution):
             return list(cautions.escape_warnings(k_term, frozen))
-        rotation = rotation_matrix(session.model({triplet: 1.0}).space, solution.position)
+        rotation = rotation_matrix(session.space({triplet: 1.0}), solution.position)
         return list(
             cautions.escape_warnings(
                 k_term, session.model({own: 1.0}).evaluate(rotation).parts["k"]
@@ -182,7 +182,7 @@ class Collector:
         coefficients = self._session.coefficients({own: 1.0}, solution)
         function = state_function.StateFunction(own, coefficients, self._orbitals)
         overlap, moment = state_function.transition(system, self._ground, function)
-        excitation = solution.energy - self._session.ground.solution.energy
+        excitation = solution.energy - self._session.ground_energy
         return replace(
             state,
             warnings=(*state.warnings, *self._escape_warnings(own, solution.parts["k"])),
@@ -234,7 +234,7 @@ class Collector:
         )
 
     def _ensemble(self, solved: SolvedEnsemble) -> records.Ensemble:
-        space = self._session.model(solved.weights).space
+        space = self._session.space(solved.weights)
         rotation = rotation_matrix(space, solved.solution.position)
         density = state_function.density_matrix(
             self._orbitals.coefficients @ rotation, space.occupations

@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from psi4_elda import xc as registry
-from psi4_elda.errors import InputError, unknown_choice
+from psi4_elda.energy.theory import Theory
+from psi4_elda.engine.presence import has_psi4
+from psi4_elda.errors import InputError, UnsupportedError, unknown_choice
 from psi4_elda.states.labels import StateLabel, parse_state
 
 METHODS = ("tdlda", "mom")
@@ -28,7 +30,7 @@ class Request:
     triplets: int = 0
     doubles: int = 0
     compare: tuple[str, ...] = ()
-    xc: str = "cofe"
+    xc: str | Mapping[str, Any] = "cofe"
     compare_xc: str = "pw92"
     ensemble: tuple[tuple[StateLabel, float], ...] = ()
     charge: int | None = None
@@ -40,6 +42,11 @@ class Request:
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Request:
+        keywords = dict(keywords)
+        if (alias := keywords.pop("dft_functional", None)) is not None:
+            if keywords.get("xc") not in (None, "cofe"):
+                raise InputError("Give xc= or dft_functional=, not both.")
+            keywords["xc"] = alias
         for key in keywords:
             if key not in KEYWORDS:
                 raise InputError(unknown_choice("keyword", key, KEYWORDS))
@@ -50,7 +57,7 @@ class Request:
             triplets=_integer(given, "triplets", 0, MAX_STATES) or 0,
             doubles=_integer(given, "doubles", 0, MAX_STATES) or 0,
             compare=_choices("comparison", given.get("compare", ()), METHODS),
-            xc=registry.get(given.get("xc", "cofe")).name,
+            xc=_functional(given.get("xc", "cofe")),
             compare_xc=_choices(
                 "compare_xc", [given.get("compare_xc", "pw92")], COMPARISON_FUNCTIONALS
             )[0],
@@ -62,6 +69,11 @@ class Request:
             output=_folder(given, "output"),
             files=_choices("kind of file", given.get("files", FILES[:3]), FILES),
         )
+        if request.ensemble and request.xc not in registry.names():
+            raise UnsupportedError(
+                "ensemble= is defined for eLDA's functionals alone: "
+                f"{', '.join(registry.names())}. Ask for each member in states= instead."
+            )
         if "files" in given and request.output is None:
             raise InputError("files= needs output=, the folder to write them in.")
         if request.compare_xc != "pw92" and not request.compare:
@@ -86,6 +98,16 @@ KEYWORDS = ("basis", *(own.name for own in fields(Request)))
 
 def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _functional(source: Any) -> str | Mapping[str, Any]:
+    if not isinstance(source, str | Mapping):
+        raise InputError(
+            f"xc is a functional's name, or a dictionary as Psi4 takes, not {source!r}."
+        )
+    if has_psi4():  # else a task's own process will check it
+        Theory.named(source)
+    return source.lower() if isinstance(source, str) else source
 
 
 def _integer(given: Mapping[str, Any], key: str, least: int, most: int) -> int | None:

@@ -17,7 +17,7 @@ from psi4_elda.cli import main
 from psi4_elda.xc import kernel
 status = main(["run", "water.xyz", "--basis", "aug-cc-pvdz", "--states", "singlet homo -> lumo",
                "--output", "out", "--threads", "1"])
-print(json.dumps([status, psi4_elda.__file__, kernel._library()._name, qcengine.__version__]))
+print(json.dumps([status, psi4_elda.__file__, kernel.library()._name, qcengine.__version__]))
 """
 OLD_QCENGINE_JOB = """
 import json, sys, qcengine, psi4_elda

@@ -1,61 +1,48 @@
-"""Coulomb and exchange matrices from Psi4's JK object."""
+"""Exact and Cholesky integrals, from Psi4's JK object."""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from psi4 import core
+from scipy.special import erf
 
 from psi4_elda.arrays import Array
 from psi4_elda.engine import options, runtime
+from psi4_elda.engine.integrals import Density, Integrals
 from psi4_elda.engine.irreps import Irreps
 
 
-@dataclass(frozen=True)
-class Density:
-    """The density matrix left @ right.T, which belongs to one irrep."""
-
-    left: Array
-    right: Array | None = None  # None: the same as left
-    irrep: int = 0
+def in_core_bytes(functions: int, scf_type: str, has_long_range: bool) -> int:
+    """PK holds J and K supermatrices; a Cholesky basis is about five times the orbital basis."""
+    pairs = functions * (functions + 1) // 2
+    supermatrices = pairs * (pairs + 1) * (2 + has_long_range) // 2
+    return 8 * {"PK": supermatrices, "CD": 10 * functions * pairs}.get(scf_type, 0)
 
 
-def build_jk(basis: core.BasisSet, auxiliary: core.BasisSet | None, algorithm: str) -> core.JK:
-    """An uninitialised JK object: it holds no integrals yet."""
-    # An incremental build would take each density as a small change of the one before.
-    settings = {"INCFOCK": False} if options.exists("INCFOCK") else {}
-    with options.overridden(settings | {"SCF_TYPE": algorithm}):
-        return core.JK.build_JK(basis, auxiliary or core.BasisSet.zero_ao_basis_set())
-
-
-def in_core_bytes(basis: core.BasisSet, auxiliary: core.BasisSet | None, scf_type: str) -> int:
-    """What the integrals take if they are all held in memory."""
-    if auxiliary:
-        # Of an object made only to be asked: in Psi4 1.3, an answer above 2 GB sends its integrals
-        # to disk, whatever memory it is given later.
-        return 8 * build_jk(basis, auxiliary, "MEM_DF").memory_estimate()
-    pairs = basis.nbf() * (basis.nbf() + 1) // 2
-    # PK holds J and K supermatrices; a Cholesky basis is about five times the orbital basis.
-    return 8 * {"PK": pairs * (pairs + 1), "CD": 10 * basis.nbf() * pairs}.get(scf_type, 0)
-
-
-class Coulomb:
-    def __init__(self, jk: core.JK, algorithm: str, memory: int, irreps: Irreps) -> None:
-        self.algorithm = algorithm
-        self._irreps = irreps
-        self._uses_scratch = algorithm in ("PK", "DISK_DF", "CD")
+class Psi4JK(Integrals):
+    def __init__(
+        self, basis: core.BasisSet, orthonormal: Array, algorithm: str, memory: int, omega: float
+    ) -> None:
+        self.algorithm, self._omega, self._orthonormal = algorithm, omega, orthonormal
+        self._uses_scratch = algorithm in ("PK", "CD")
         if self._uses_scratch:
             core.clean()  # an earlier job's integral files would be read as this one's
-        self._jk = jk
+        # An incremental build would take each density as a small change of the one before.
+        settings = {"INCFOCK": False} if options.exists("INCFOCK") else {}
+        with options.overridden(settings | {"SCF_TYPE": algorithm}):
+            self._jk = jk = core.JK.build_JK(basis, core.BasisSet.zero_ao_basis_set())
         jk.set_print(0)
         jk.set_memory(memory // 8)
-        jk.set_do_K(True)  # it may be switched off later, but never on
+        jk.set_do_K(True)  # these may be switched off later, but never on
+        if omega:
+            jk.set_do_wK(True)
+            jk.set_omega(omega)
         core.prepare_options_for_module("SCF")
         jk.initialize()
-        self._last_count = 0  # densities in the last build, if it had no K
+        self._last = (0, False)  # the last build's number of densities, and whether it had K
 
     def close(self) -> None:
         self._jk.finalize()
@@ -64,22 +51,23 @@ class Coulomb:
             core.clean()
 
     def _compute(self, densities: Sequence[Density], exchange: bool) -> None:
+        if exchange and self._last == (len(densities), False):
+            # Psi4 allocates K only when the number of densities changes, and crashes without it.
+            densities = [*densities, densities[0]]
+        self._last = len(densities), exchange
         self._jk.C_clear()
         self._jk.set_do_K(exchange)
+        self._jk.set_do_wK(exchange and bool(self._omega))
         two_sided = any(density.right is not None for density in densities)
         for density in densities:
             self._jk.C_left_add(core.Matrix.from_array(density.left))
             if two_sided:
-                right = density.left if density.right is None else density.right
-                self._jk.C_right_add(core.Matrix.from_array(right))
+                self._jk.C_right_add(core.Matrix.from_array(density.sides[1]))
         with runtime.psi4_threads():
             self._jk.compute()
 
-    def potentials(self, densities: Sequence[Density]) -> list[Array]:
-        """Each density's J matrix, from one JK call.
-
-        Densities of different irreps share one build, and symmetry parts them again.
-        """
+    def coulomb(self, densities: Sequence[Density], irreps: Irreps) -> list[Array]:
+        """Densities of different irreps share one build, and symmetry parts them again."""
         if not densities:
             return []
         builds: dict[int, list[int]] = defaultdict(list)
@@ -95,31 +83,39 @@ class Coulomb:
         one_sided = [factor for factor in factors if factor is not None]
         is_padded = len(one_sided) == len(sums)
         self._compute(one_sided if is_padded else sums, False)
-        self._last_count = len(builds)
         found: dict[int, Array] = {}
         for build, matrix in zip(builds.values(), self._jk.J(), strict=True):
             parts = [np.array(matrix.np) - (found[0] if found and is_padded else 0)]
             if len(build) > 1:
-                parts = self._irreps.components(parts[0], [densities[k].irrep for k in build])
+                parts = irreps.components(parts[0], [densities[k].irrep for k in build])
             found.update(zip(build, parts, strict=True))
         return [found[index] for index in range(len(densities))]
 
-    def orbital_operators(self, orbitals: Array) -> list[tuple[Array, Array]]:
-        """The J and K matrices of each column's density."""
-        densities = [Density(column[:, None]) for column in orbitals.T]
-        if len(densities) == self._last_count:
-            # Psi4 allocates K only when the number of densities changes, and crashes without it.
-            densities.append(densities[0])
+    def exchange(self, densities: Sequence[Density], long_range: bool = False) -> list[Array]:
         self._compute(densities, True)
-        self._last_count = 0
-        pairs = zip(self._jk.J(), self._jk.K(), strict=True)
-        return [(np.array(j.np), np.array(k.np)) for j, k in pairs][: orbitals.shape[1]]
+        matrices = self._jk.wK() if long_range else self._jk.K()
+        return [np.array(matrix.np) for matrix in matrices[: len(densities)]]
+
+    def orbital_operators(
+        self, orbitals: Array, long_range: bool = False
+    ) -> list[tuple[Array, Array]]:
+        exchange = self.exchange([Density(column[:, None]) for column in orbitals.T], long_range)
+        coulomb = [np.array(matrix.np) for matrix in self._jk.J()[: len(exchange)]]
+        if long_range:
+            coulomb = [self._attenuated(matrix) for matrix in coulomb]
+        return list(zip(coulomb, exchange, strict=True))
+
+    def _attenuated(self, coulomb: Array) -> Array:
+        """Psi4 has no long-range J. This takes one electron's potential for 1/r."""
+        values, vectors = np.linalg.eigh(self._orthonormal.T @ coulomb @ self._orthonormal)
+        dual = np.linalg.pinv(self._orthonormal).T @ vectors
+        return dual * (values * erf(self._omega / values)) @ dual.T
 
 
 def _sum(densities: Sequence[Density]) -> Density:
     if len(densities) == 1:
         return densities[0]
-    rights = [d.left if d.right is None else d.right for d in densities]
+    rights = [density.sides[1] for density in densities]
     return Density(np.hstack([d.left for d in densities]), np.hstack(rights))
 
 

@@ -127,9 +127,12 @@ DISPATCHED void elda_fitted_coulomb(int64_t rows, int64_t pairs, const double *r
 }
 
 /* Each row of packed pairs as a square matrix. A negative place stands for zero. */
-void elda_unpack(int64_t rows, int64_t pairs, const double *restrict packed, int64_t size,
+DISPATCHED void elda_unpack(int64_t rows, int64_t pairs, const double *restrict packed, int64_t size,
                  const int32_t *restrict places, double *restrict squares) {
     for (int64_t q = 0; q < rows; q++, packed += pairs, squares += size) {
-        for (int64_t i = 0; i < size; i++) squares[i] = places[i] < 0 ? 0 : packed[places[i]];
+#pragma omp simd
+        for (int64_t i = 0; i < size; i++) {
+            squares[i] = (places[i] >= 0) * packed[places[i] < 0 ? 0 : places[i]];
+        }
     }
 }

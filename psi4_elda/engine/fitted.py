@@ -28,7 +28,7 @@ from psi4_elda.engine.workers import Workers
 
 # The long-range metric has a low rank: about half of its eigenvalues lie below this.
 _LONG_RANGE_CUTOFF = 1e-9
-_SQUARE_BYTES = 2**20  # unpacked at once, so that they stay in cache
+_SQUARE_BYTES = 2**19  # unpacked at once, so that they stay in cache
 _ROWS = 48  # fitting functions in one piece of work
 
 
@@ -90,6 +90,7 @@ class Fitted(Integrals):
     ) -> None:
         self.algorithm, self._pairs, self._workers = algorithm, pairs, workers
         self._size = basis.nbf()
+        self._squares: list[Array] = []
         kinds = [TwoElectronIntegrals(basis, own) for own in dict.fromkeys([0.0, omega])]
         # By whether they are long-range.
         self.roots = [inverse_root(auxiliary, own, bool(k)) for k, own in enumerate(kinds)]
@@ -109,10 +110,19 @@ class Fitted(Integrals):
         for tensor in self._tensors:
             if isinstance(tensor, ScratchMatrix):
                 tensor.close()
-        self._tensors = []
+        self._tensors, self._squares = [], []
+
+    def keep_unpacked(self, claim: Callable[[int], bool]) -> None:
+        """For a hybrid, whose every build would unpack them, if `claim(bytes)` finds the room."""
+        if (
+            self.algorithm == "MEM_DF"
+            and not self._squares
+            and claim(8 * self._size**2 * sum(map(len, self._tensors)))
+        ):
+            self._squares = [native.unpack(tensor, self._pairs.places) for tensor in self._tensors]
 
     def _sum(
-        self, long_range: bool, shape: tuple[int, ...], add: Callable[[Array, Array], None]
+        self, long_range: bool, shape: tuple[int, ...], add: Callable[[slice, Array], None]
     ) -> Array:
         """Call `add(rows, total)` on all rows of the tensor, a few at a time."""
         tensor = self._tensors[long_range]
@@ -120,13 +130,16 @@ class Fitted(Integrals):
         def share(starts: Sequence[int]) -> Array:
             total = np.zeros(shape)
             for start in starts:
-                add(tensor[start : start + _ROWS], total)
+                add(slice(start, start + _ROWS), total)
             return total
 
         return np.sum(self._workers.share(share, range(0, len(tensor), _ROWS)), axis=0)
 
-    def _half(self, rows: Array, orbitals: Array) -> Array:
+    def _half(self, chosen: slice, orbitals: Array, long_range: bool) -> Array:
         """(Q|k mu), as (Q, k, mu)."""
+        if self._squares:
+            return orbitals.T @ self._squares[long_range][chosen]
+        rows = self._tensors[long_range][chosen]
         step = max(1, _SQUARE_BYTES // (8 * self._size**2))
         half = np.empty((len(rows), orbitals.shape[1], self._size))
         for start in range(0, len(rows), step):
@@ -137,7 +150,7 @@ class Fitted(Integrals):
     def half_transformed(self, orbitals: Array, long_range: bool) -> Array:
         tensor = self._tensors[long_range]
         starts = range(0, len(tensor), _ROWS)
-        return np.vstack([self._half(tensor[k : k + _ROWS], orbitals) for k in starts])
+        return np.vstack([self._half(slice(k, k + _ROWS), orbitals, long_range) for k in starts])
 
     def _packed(self, densities: Sequence[Density]) -> Array:
         rows, columns = self._pairs.rows, self._pairs.columns
@@ -152,7 +165,8 @@ class Fitted(Integrals):
     def _coulomb(self, densities: Sequence[Density], long_range: bool) -> list[Array]:
         packed = self._packed(densities)
 
-        def add(rows: Array, total: Array) -> None:
+        def add(chosen: slice, total: Array) -> None:
+            rows = self._tensors[long_range][chosen]
             if len(packed) > 4:
                 total += packed @ rows.T @ rows
             else:
@@ -168,8 +182,8 @@ class Fitted(Integrals):
         columns, places = np.unique(np.hstack(sides), axis=1, return_inverse=True)
         own = np.split(places.ravel(), np.cumsum([side.shape[1] for side in sides])[:-1])
 
-        def add(rows: Array, total: Array) -> None:
-            half = self._half(rows, columns)
+        def add(rows: slice, total: Array) -> None:
+            half = self._half(rows, columns, long_range)
             for matrix, density, left, right in zip(
                 total, densities, own[::2], own[1::2], strict=True
             ):
@@ -183,8 +197,8 @@ class Fitted(Integrals):
         """In the occupied orbitals alone, with no K matrix."""
         count = orbitals.shape[1]
 
-        def add(rows: Array, total: Array) -> None:
-            half = self._half(rows, orbitals).reshape(-1, self._size)
+        def add(rows: slice, total: Array) -> None:
+            half = self._half(rows, orbitals, long_range).reshape(-1, self._size)
             pairs = (half @ orbitals).reshape(-1, count, count) * weights
             total += half.T @ pairs.reshape(-1, count)
 

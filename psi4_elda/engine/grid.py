@@ -30,9 +30,13 @@ class Store:
     def has_room(self, array: Array) -> bool:
         return self.stored_bytes + array.nbytes <= self.room
 
+    def claim(self, size: int) -> bool:
+        fits = self.stored_bytes + size <= self.room
+        self.stored_bytes += size * fits
+        return fits
+
     def keep(self, array: Array) -> Callable[[], Array]:
-        if self.has_room(array):
-            self.stored_bytes += array.nbytes
+        if self.claim(array.nbytes):
             return lambda: array
         self.streamed_bytes += array.nbytes
         return self.file.store(array)

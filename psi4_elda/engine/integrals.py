@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from itertools import islice
@@ -103,6 +103,9 @@ class Integrals(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def keep_unpacked(self, claim: Callable[[int], bool]) -> None:  # noqa: B027
+        """Spend memory on faster exchange, where that is possible."""
 
     def exchange_derivative(self, orbitals: Array, weights: Array, long_range: bool) -> Array:
         """Of sum W_pq (pq|pq) / 2, from one K matrix for each set of orbitals with equal rows."""

@@ -22,7 +22,7 @@ from psi4_elda.ground.canonical import (
 )
 from psi4_elda.ground.guess import guess_fock
 from psi4_elda.solver.descent import descend, way_down
-from psi4_elda.solver.search import rotation_matrix
+from psi4_elda.solver.objective import rotation_matrix
 from psi4_elda.solving import printing
 from psi4_elda.solving.model import EnergyModel
 from psi4_elda.solving.reference import Reference

@@ -47,6 +47,7 @@ class State:
     pure_term: bool = True
     degenerate_partners: tuple[str, ...] = ()
     converged: bool
+    constrained: bool = False  # stationary only with a rotation between close orbitals held fixed
     failure: str | None = None  # "not converged" or "wrong state"
     error: str | None = None
     fock_builds: int

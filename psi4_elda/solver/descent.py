@@ -7,9 +7,8 @@ from scipy import optimize
 from scipy.linalg import expm_frechet
 
 from psi4_elda.arrays import Array
-from psi4_elda.solver.objective import Objective
+from psi4_elda.solver.objective import Objective, rotation_matrix
 from psi4_elda.solver.preconditioner import Preconditioner
-from psi4_elda.solver.search import rotation_matrix
 
 _PROBE = 1e-4  # radians
 _SEEDS, _MAX_PRODUCTS = 4, 14

@@ -7,17 +7,19 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import expm
 
 from psi4_elda.arrays import Array, Indices
 
 _SAME_OCCUPATION = 1e-9
+
+Pair = tuple[int, int]  # an active orbital, and another
 
 
 class RotationSpace:
     """Which orbitals may mix: those of one irrep and spin, and of different occupation.
 
     Each `active` orbital is a shell of its own. The others form a shell per occupation and spin.
-    The `frozen` pairs, each with an active orbital first, do not mix either.
     """
 
     def __init__(
@@ -26,7 +28,6 @@ class RotationSpace:
         irreps: Indices,
         active: Sequence[int],
         spins: Indices | None = None,
-        frozen: Sequence[tuple[int, int]] = (),
     ) -> None:
         self.size = len(occupations)
         self.active = tuple(active)
@@ -41,9 +42,6 @@ class RotationSpace:
         self.shells = {own[0]: np.array(own) for own in members.values()}
         difference = np.abs(occupations[:, None] - occupations)
         allowed = (difference > _SAME_OCCUPATION) & (self._sectors[:, None] == self._sectors)
-        self.frozen = tuple(frozen)
-        for p, q in frozen:
-            allowed[p, q] = allowed[q, p] = False
         self._rows, self._columns = np.nonzero(np.tril(allowed))
         # A small weight in an ensemble scales an orbital's gradient and curvature alike.
         self.scale = np.minimum(difference[self._rows, self._columns], 1)
@@ -55,13 +53,15 @@ class RotationSpace:
     def sector_pairs(self, first: int, second: int) -> Iterator[tuple[Indices, Indices]]:
         """The parts of two shells that lie in one sector."""
         rows, columns = self.shells[first], self.shells[second]
-        for p, q in self.frozen:
-            rows = rows[rows != q] if p == second else rows
-            columns = columns[columns != q] if p == first else columns
         for sector in sorted(
             set(self._sectors[rows].tolist()) & set(self._sectors[columns].tolist())
         ):
             yield rows[self._sectors[rows] == sector], columns[self._sectors[columns] == sector]
+
+    def direction(self, pair: Pair) -> Array:
+        """The position at which the first orbital has turned one radian towards the second."""
+        is_pair = (self._rows == max(pair)) & (self._columns == min(pair))
+        return is_pair * (1.0 if pair[1] > pair[0] else -1.0)
 
     def to_vector(self, matrix: Array) -> Array:
         return matrix[self._rows, self._columns]
@@ -71,6 +71,15 @@ class RotationSpace:
         matrix[self._rows, self._columns] = vector
         matrix[self._columns, self._rows] = -vector
         return matrix
+
+
+def rotation_matrix(space: RotationSpace, position: Array) -> Array:
+    kappa = space.to_matrix(position)
+    rotation = np.zeros_like(kappa)
+    for sector in space.sectors:
+        block = np.ix_(sector, sector)
+        rotation[block] = expm(kappa[block])
+    return rotation
 
 
 @dataclass(frozen=True)
@@ -89,6 +98,15 @@ class CurvatureBlock:
     columns: Indices
     on_rows: Array
     on_columns: Array
+
+    def without(self, held: Sequence[Pair]) -> CurvatureBlock:
+        """An active orbital has a shell to itself, so its partner is one row or column."""
+        rows = ~np.isin(self.rows, [q for p, q in held if [p] == self.columns.tolist()])
+        columns = ~np.isin(self.columns, [q for p, q in held if [p] == self.rows.tolist()])
+        return CurvatureBlock(
+            *(self.rows[rows], self.columns[columns]),
+            *(self.on_rows[np.ix_(rows, rows)], self.on_columns[np.ix_(columns, columns)]),
+        )
 
 
 class Objective(Protocol):

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, Indices
 from psi4_elda.solver.objective import CurvatureBlock, RotationSpace
+
+# The approximate Hessian is too soft along the stiff modes, and says little below this.
+_SHARE, _STIFF = 0.7, 0.2
 
 
 class Preconditioner:
@@ -32,6 +35,10 @@ class Preconditioner:
         parts = [(rows.T @ matrix[block] @ columns).ravel() for block, rows, columns in self._bases]
         return np.concatenate([np.empty(0), *parts])
 
+    def position_to_modes(self, vector: Array) -> Array:
+        """As `to_modes` does for a gradient."""
+        return self.to_modes(vector)
+
     def from_modes(self, modes: Array) -> Array:
         matrix, start = np.zeros((self._space.size,) * 2), 0
         for block, rows, columns in self._bases:
@@ -39,3 +46,36 @@ class Preconditioner:
             matrix[block] = rows @ part.reshape(len(rows), len(columns)) @ columns.T
             start += len(part)
         return self._space.to_vector(matrix - matrix.T)
+
+
+class Measured(Preconditioner):
+    """With the true Hessian's columns for a few soft modes, and so their screening by the others.
+
+    Each new soft mode drags the stiff ones along, so the modes are no longer orthogonal.
+    """
+
+    def __init__(self, base: Preconditioner, soft: Indices, columns: Array) -> None:
+        self._base, self._soft = base, soft
+        self.moves_active, self.scale = base.moves_active, base.scale
+        stiffness = np.copysign(np.maximum(abs(base.curvatures), _STIFF), base.curvatures)
+        self._dragged = -_SHARE * columns / stiffness[:, None]
+        self._dragged[soft] = 0
+        screened = columns[soft] + columns.T @ self._dragged
+        self.curvatures = base.curvatures.copy()
+        self.curvatures[soft], self._turn = np.linalg.eigh((screened + screened.T) / 2)
+
+    def to_modes(self, vector: Array) -> Array:
+        modes = self._base.to_modes(vector)
+        modes[self._soft] = (modes[self._soft] + modes @ self._dragged) @ self._turn
+        return modes
+
+    def position_to_modes(self, vector: Array) -> Array:
+        modes = self._base.to_modes(vector)
+        modes -= self._dragged @ modes[self._soft]
+        modes[self._soft] = modes[self._soft] @ self._turn
+        return modes
+
+    def from_modes(self, modes: Array) -> Array:
+        modes = modes.copy()
+        modes[self._soft] = self._turn @ modes[self._soft]
+        return self._base.from_modes(modes + self._dragged @ modes[self._soft])

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.solver.objective import Objective
-from psi4_elda.solver.preconditioner import Preconditioner
+from psi4_elda.solver.objective import Objective, Pair, rotation_matrix
+from psi4_elda.solver.preconditioner import Measured, Preconditioner
 
 _HISTORY = 12
 _REBUILD_DISTANCE = 0.1  # radians moved before the approximate Hessian is built anew
@@ -24,6 +24,9 @@ _LEAST_CURVATURE = 0.004  # hartree
 _FIRST_SHARE, _LATER_SHARE = 0.6, 0.8
 _MAX_SHIFT = 0.02
 _ANHARMONICITY = 0.1  # a remembered gradient errs by about this times its squared distance
+# If three steps leave more than this share of the gradient, the softest modes are measured.
+_SLOW, _FIRST_MEASURE, _NEARLY_THERE = 0.3, 6, 3e-5
+_MEASURED_MODES, _SOFT, _PROBE, _KEPT_HISTORY = 8, 0.4, 1e-3, 0
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Strategy:
     minimise: bool = False
     # Turn round the mode that lies along this vector.
     reverse: Array | None = None
+    held: tuple[Pair, ...] = ()  # rotations that it leaves as they are
 
 
 class Stepper:
@@ -41,23 +45,74 @@ class Stepper:
         self._history: deque[tuple[Array, Array]] = deque(maxlen=_HISTORY)
         self._in_modes: deque[Array] = deque(maxlen=_HISTORY)  # the same, in the current modes
         self._built_at: Array | None = None
-        self._reversed_sign = 0.0
+        self._reversed_sign, self._is_measured = 0.0, False
+        self._norms: list[float] = []
+        self.is_free = np.ones(len(objective.space.scale), dtype=bool)
+        for pair in strategy.held:
+            self.is_free &= objective.space.direction(pair) == 0
 
     def correct(self, error: Array) -> None:
         """The gradients so far were all off by this."""
         self._history = deque(((x, g + error) for x, g in self._history), _HISTORY)
         self._in_modes.clear()
 
+    def moved_held(self, change: Array) -> None:
+        """Held rotations have moved, and changed the gradient by this. The history still serves."""
+        self.correct(change)
+        self._norms.clear()
+
+    def _prepare(self, position: Array, gradient: Array) -> None:
+        self._norms.append(float(np.linalg.norm(gradient * self.is_free)))
+        is_slow = (
+            len(self._norms) > _FIRST_MEASURE
+            and self._norms[-1] > max(self._norms[-4] * _SLOW, _NEARLY_THERE)
+            and not self._strategy.minimise
+        )
+        reach = _REBUILD_DISTANCE * (3 if self._is_measured else 1)
+        if (
+            not is_slow
+            and self._built_at is not None
+            and np.linalg.norm(position - self._built_at) <= reach
+        ):
+            return
+        blocks = self._objective.curvature(self._strategy.response)
+        if held := self._strategy.held:
+            blocks = [
+                own for b in blocks if (own := b.without(held)).rows.size and own.columns.size
+            ]
+        self._modes, self._built_at = Preconditioner(self._objective.space, blocks), position
+        self._is_measured = False
+        self._in_modes.clear()
+        if is_slow:
+            self._norms.clear()
+            self._measure(position, gradient)
+
+    def _measure(self, position: Array, gradient: Array) -> None:
+        """Spend a build on each soft mode that still has far to go."""
+        modes, space = self._modes, self._objective.space
+        softness = np.maximum(np.abs(modes.curvatures / modes.scale), _MAX_SHIFT)
+        distances = np.abs(modes.to_modes(gradient)) / softness**2 * (softness < _SOFT)
+        soft = np.argsort(-distances)[:_MEASURED_MODES]
+        if not len(soft := soft[distances[soft] > distances.max() / 300]):
+            return
+        columns = []
+        for mode in soft:
+            move = _PROBE * modes.from_modes(np.eye(1, len(distances), mode)[0])
+            point = self._objective.estimate(rotation_matrix(space, position + move))
+            columns.append(modes.to_modes(space.to_vector(point.gradient) - gradient) / _PROBE)
+        self._modes, self._is_measured = Measured(modes, soft, np.transpose(columns)), True
+        while len(self._history) > _KEPT_HISTORY:
+            self._history.popleft()
+
     def step(self, position: Array, gradient: Array) -> Array:
         """The next move. The objective's last evaluation must have been at `position`."""
-        if self._built_at is None or np.linalg.norm(position - self._built_at) > _REBUILD_DISTANCE:
-            blocks = self._objective.curvature(self._strategy.response)
-            self._modes, self._built_at = Preconditioner(self._objective.space, blocks), position
-            self._in_modes.clear()
+        self._prepare(position, gradient)
         modes = self._modes
         if not self._in_modes:
-            self._in_modes.extend(np.array([*map(modes.to_modes, own)]) for own in self._history)
-        here = np.array([modes.to_modes(position), modes.to_modes(gradient)])
+            self._in_modes.extend(
+                np.array([modes.position_to_modes(x), modes.to_modes(g)]) for x, g in self._history
+            )
+        here = np.array([modes.position_to_modes(position), modes.to_modes(gradient)])
         curvatures, residual = (
             modes.curvatures / modes.scale,
             here[1] / modes.scale,
@@ -88,7 +143,7 @@ class Stepper:
     def _signs(self, curvatures: Array, residual: Array, size: float) -> Array:
         signs = np.where(curvatures < 0, -1.0, 1.0)
         if self._strategy.reverse is not None:
-            along = self._modes.to_modes(self._strategy.reverse) * self._modes.moves_active
+            along = self._modes.position_to_modes(self._strategy.reverse) * self._modes.moves_active
             mode = np.abs(along).argmax()
             if size > 0.05 or not self._reversed_sign:
                 # Whichever of climbing and descending leads away from the vector.

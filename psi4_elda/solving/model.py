@@ -27,7 +27,7 @@ class EnergyModel(Objective):
         self.reference = np.tile(orbitals.coefficients, spins[-1] + 1)
         self.irreps = np.tile(orbitals.irreps, spins[-1] + 1)
         self.terms = reference.terms(form, self.irreps)
-        self.space = RotationSpace(form.occupations, self.irreps, form.active, spins, form.frozen)
+        self.space = RotationSpace(form.occupations, self.irreps, form.active, spins)
         self.fock_builds = 0
         self._own_operators: dict[tuple[int, bool], tuple[Array, tuple[Array, Array]]] = {}
         # A rotation, and what the estimate lacked there in energy and gradient.

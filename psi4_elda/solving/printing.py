@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import runtime
 from psi4_elda.engine.engine import Engine
-from psi4_elda.solver.search import Step
+from psi4_elda.solver.walk import Step
 from psi4_elda.states.orbitals import Orbitals
 
 _TERM_NAMES = {

@@ -54,5 +54,6 @@ class Reference:
             ExchangeCorrelation(theory, form, irreps, engine, self.baseline),
         ]
         if any(theory.exchange):
+            engine.integrals.keep_unpacked(engine.store.claim)
             terms.append(ExactExchange(form.determinants, theory.exchange, engine.integrals))
         return terms

@@ -14,8 +14,7 @@ from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine.engine import Engine
 from psi4_elda.engine.runtime import progress_bar
-from psi4_elda.solver.objective import RotationSpace
-from psi4_elda.solver.search import rotation_matrix
+from psi4_elda.solver.objective import RotationSpace, rotation_matrix
 from psi4_elda.solving import printing
 from psi4_elda.solving.checkpoint import Checkpoint
 from psi4_elda.solving.model import EnergyModel
@@ -146,6 +145,7 @@ class Session:
                     ceiling=ceiling,
                     start=start,
                     minimise=minimise,
+                    may_hold=True,
                 )
                 if not isinstance(outcome, Failure):
                     known = outcome

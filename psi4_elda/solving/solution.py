@@ -10,7 +10,9 @@ import numpy as np
 from psi4_elda.arrays import Array
 from psi4_elda.engine.options import ScfOptions
 from psi4_elda.errors import ConvergenceError, WrongStateError
-from psi4_elda.solver.search import Criteria, StationarySearch, Step
+from psi4_elda.solver.objective import Pair
+from psi4_elda.solver.search import StationarySearch
+from psi4_elda.solver.walk import Criteria, Step
 from psi4_elda.solving import printing
 from psi4_elda.solving.model import EnergyModel
 from psi4_elda.states.orbitals import Orbitals
@@ -29,6 +31,8 @@ class Solution:
     position: Array  # kappa; the orbitals are not kept, as hundreds of sets would fill the memory
     fock_builds: int
     weight: float  # the least that any orbital keeps of the one asked for
+    # If it is stationary only with some rotations held at zero: their orbitals, and its slopes.
+    held: tuple[tuple[int, int, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,8 @@ def optimise(
     minimise: bool = False,
     start: Array | None = None,
     ceiling: float = np.inf,
+    may_hold: bool = False,
+    held: tuple[Pair, ...] = (),
 ) -> Outcome:
     """Iterate until the state converges, fails, or is sure to lie above `ceiling`."""
     criteria = Criteria(
@@ -77,13 +83,16 @@ def optimise(
     best: Step | None = None
     lowest = np.inf
     strayed: Step | None = None
-    for step in StationarySearch(model, criteria, minimise=minimise, start=start):
+    for step in StationarySearch(
+        model, criteria, minimise=minimise, start=start, may_hold=may_hold, held=held
+    ):
         printing.iteration(step)
         if step.converged:
             printing.energy_terms(step.point.parts)
             return Solution(
                 *(step.point.energy, step.point.parts, step.position),
                 *(model.fock_builds, step.identity.weight),
+                tuple((p, q, float(step.point.gradient[q, p])) for p, q in step.held),
             )
         if not step.identity.holds:
             # The first attempt to stray shows best where the state tends.

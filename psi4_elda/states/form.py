@@ -30,7 +30,7 @@ class Determinant(NamedTuple):
 
 @dataclass(frozen=True)
 class EnergyForm:
-    """Orbitals of equal occupation never mix. A pure state has one member."""
+    """The rotations between equal occupations are frozen. A pure state has one member."""
 
     weights: Array  # (members,)
     member_occupations: Array  # (members, orbitals)
@@ -38,8 +38,6 @@ class EnergyForm:
     k_terms: KTerms
     # The orbitals that are open in a member, or differ from the ground state's filling.
     active: tuple[int, ...]
-    # Pairs of an active orbital and another that may not mix either.
-    frozen: tuple[tuple[int, int], ...] = ()
 
     @property
     def occupations(self) -> Array:

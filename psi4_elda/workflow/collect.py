@@ -15,7 +15,7 @@ from psi4_elda.properties import cautions, state_function
 from psi4_elda.results import records
 from psi4_elda.results.records import FrozenMapping
 from psi4_elda.results.result import Result
-from psi4_elda.solver.search import rotation_matrix
+from psi4_elda.solver.objective import rotation_matrix
 from psi4_elda.solving.solution import Failure, Solution, required
 from psi4_elda.states import terms
 from psi4_elda.states.configuration import Configuration
@@ -186,6 +186,7 @@ class Collector:
         return replace(
             state,
             warnings=(*state.warnings, *self._escape_warnings(own, solution.parts["k"])),
+            constrained=bool(solution.held),
             energy=solution.energy,
             excitation_energy=excitation,
             energy_terms=FrozenMapping(solution.parts),

@@ -7,8 +7,15 @@ from sessions import configuration, open_session
 
 from psi4_elda import WrongStateError
 from psi4_elda.solver.identity import check_identity
-from psi4_elda.solver.objective import CurvatureBlock, Objective, Point, RotationSpace
-from psi4_elda.solver.search import Criteria, StationarySearch, rotation_matrix
+from psi4_elda.solver.objective import (
+    CurvatureBlock,
+    Objective,
+    Point,
+    RotationSpace,
+    rotation_matrix,
+)
+from psi4_elda.solver.search import StationarySearch
+from psi4_elda.solver.walk import Criteria
 from psi4_elda.solving.solution import optimise
 
 CRITERIA = Criteria(gradient=1e-7, energy=1e-9, max_iterations=100)

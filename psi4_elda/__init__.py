@@ -16,13 +16,15 @@ from psi4_elda.errors import (
     WrongStateError,
 )
 from psi4_elda.harness import register as _register_with_qcengine
-from psi4_elda.results.records import State
+from psi4_elda.results.records import CoupledState, State
 from psi4_elda.results.result import Result, load
+from psi4_elda.version import VERSION as _VERSION
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 __all__ = [
     "CheckpointError",
     "ConvergenceError",
+    "CoupledState",
     "EldaError",
     "EldaWarning",
     "InputError",

@@ -14,7 +14,6 @@ from psi4_elda.results.result import Result
 from psi4_elda.workflow.request import KEYWORDS, Request
 
 if TYPE_CHECKING:
-    from psi4_elda.nuclear.following import Anchor
     from psi4_elda.workflow.calculation import Calculation
 
 
@@ -27,6 +26,10 @@ def run(
     doubles: int = 0,
     compare: Sequence[str] | str = (),
     *,
+    doublets: int = 0,
+    quartets: int = 0,
+    core: str | None = None,
+    coupled: bool | None = None,
     xc: str | Mapping[str, Any] = "cofe",
     compare_xc: str = "pw92",
     ensemble: Mapping[str, float] | None = None,
@@ -53,9 +56,7 @@ def run(
 
 
 @contextmanager
-def execute(
-    molecule: Any, request: Request, anchor: Anchor | None = None
-) -> Iterator[tuple[Result, Calculation]]:
+def execute(molecule: Any, request: Request) -> Iterator[tuple[Result, Calculation]]:
     """Solve, print and write the files. The calculation's engine is alive in the block."""
     # Imported here so that the package, with xc and gas, imports without Psi4.
     try:
@@ -66,11 +67,11 @@ def execute(
             "`conda install -c conda-forge psi4`, or run scripts/setup."
         ) from None
     from psi4_elda.workflow.calculation import calculate
-    from psi4_elda.workflow.collect import Collector
+    from psi4_elda.workflow.collect import collect
     from psi4_elda.workflow.output import write_files
 
-    with calculate(resolve_molecule(molecule, request.replaced), request, anchor) as calculation:
-        result = Collector(calculation).result()
+    with calculate(resolve_molecule(molecule, request.replaced), request) as calculation:
+        result = collect(calculation)
         print_out("\n" + result.describe())
         if folder := request.output:
             write_files(result, calculation, folder)

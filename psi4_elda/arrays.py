@@ -12,3 +12,9 @@ Indices = NDArray[np.integer[Any]]
 def diagonal_elements(operator: Array, vectors: Array) -> Array:
     """The diagonal of vectors.T @ operator @ vectors, without the rest of it."""
     return np.sum(vectors * (operator @ vectors), axis=0)
+
+
+def matrix_power(overlap: Array, power: float) -> Array:
+    """Of a symmetric matrix that is positive, but for rounding."""
+    values, vectors = np.linalg.eigh(overlap)
+    return vectors * np.maximum(values, 1e-12) ** power @ vectors.T

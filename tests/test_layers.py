@@ -23,7 +23,7 @@ LAYERS = [
     "energy states",
     "engine",
     "xc gas",
-    "arrays errors files limits native parameters units",
+    "arrays errors files limits parameters units version",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 PACKAGE = ROOT / "psi4_elda"

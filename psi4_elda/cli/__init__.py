@@ -9,11 +9,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-import psi4_elda
 from psi4_elda.cli import gas, ip, launch, quest, run, ts12
 from psi4_elda.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from psi4_elda.errors import EldaError, InputError
 from psi4_elda.sweeps.timers import leave_no_timer_file
+from psi4_elda.version import VERSION
 
 _COMMANDS = {
     "run": (run, "excited states of one or many molecules, or a QCSchema task"),
@@ -30,7 +30,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="psi4-elda", description="Excited states by the ensemble LDA.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=psi4_elda.__version__)
+    parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, (module, purpose) in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from psi4_elda.errors import InputError
-from psi4_elda.workflow.request import COMPARISON_FUNCTIONALS, FILES, KEYWORDS, METHODS
+from psi4_elda.workflow.request import COMPARISON_FUNCTIONALS, FILES, KEYWORDS, METHODS, SEARCHES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,13 +17,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag, nargs="+", action="extend", metavar=metavar, help=purpose)
 
     parser.add_argument("--basis", type=str.lower, help="such as cc-pvdz")
-    add_list("--states", "STATE", "such as 'singlet homo -> lumo'")
-    for kind, what in (("singlets", "singlet"), ("triplets", "triplet"), ("doubles", "double")):
-        parser.add_argument(
-            f"--{kind}", type=int, metavar="N", help=f"find the N lowest {what} excitations"
-        )
+    add_list("--states", "STATE", "such as S1 or 'singlet homo -> lumo'")
+    for kind in SEARCHES:
+        purpose = f"find the N lowest {kind.removesuffix('s')} excitations"
+        parser.add_argument(f"--{kind}", type=int, metavar="N", help=purpose)
+    parser.add_argument("--core", metavar="ORBITAL", help="search from this one, such as 'O 1s'")
+    parser.add_argument(
+        "--coupled",
+        action=argparse.BooleanOptionalAction,
+        help="couple the promotions (default: those of a search)",
+    )
     add_list("--compare", "METHOD", f"also compute these: {', '.join(METHODS)}")
-    parser.add_argument("--xc", metavar="NAME", help="eLDA's functional (default: cofe)")
+    parser.add_argument(
+        "--xc", metavar="NAME", help="cofe (default), gx24, or one of Psi4's, such as pbe0"
+    )
     parser.add_argument(
         "--compare-xc", metavar="NAME", help=f"one of {', '.join(COMPARISON_FUNCTIONALS)}"
     )

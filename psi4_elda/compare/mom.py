@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from psi4_elda.energy.theory import Theory
-from psi4_elda.properties.state_function import determinants
 from psi4_elda.solving.model import EnergyModel
 from psi4_elda.solving.reference import Reference
-from psi4_elda.solving.session import Session, storage_name
+from psi4_elda.solving.session import Session
 from psi4_elda.solving.solution import Outcome
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.form import unrestricted_form
@@ -25,7 +24,7 @@ class Mom:
 
     def _occupations(self, configuration: Configuration) -> np.ndarray:
         orbitals = self.session.orbitals
-        spins = determinants(configuration, orbitals)[0]
+        spins = configuration.determinants(orbitals)[0]
         return np.concatenate([np.isin(np.arange(len(orbitals)), own) for own in spins]) * 1.0
 
     def model(self, configuration: Configuration) -> EnergyModel:
@@ -35,7 +34,7 @@ class Mom:
 
     def solve(self, configuration: Configuration) -> Outcome:
         return self.session.solve_model(
-            storage_name(f"mom-{self.functional.name}", configuration),
+            self.session.storage_name(f"mom-{self.functional.name}", configuration),
             f"LSDA {configuration.label(self.session.orbitals)}",
             lambda: self.model(configuration),
             minimise=configuration == self.session.ground_configuration,

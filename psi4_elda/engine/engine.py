@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -77,7 +78,11 @@ class Engine:
 
     def on(self, system: System, is_rough: bool = False) -> Engine:
         """With the same integrals, for the same molecule in a lower point group."""
-        return replace(self, system=system, is_rough=is_rough)
+        if system.irreps is not self.system.irreps:
+            return replace(self, system=system, is_rough=is_rough)
+        same_grids = copy(self)
+        same_grids.system = system
+        return same_grids
 
 
 @contextmanager

@@ -152,6 +152,16 @@ class Fitted(Integrals):
         starts = range(0, len(tensor), _ROWS)
         return np.vstack([self._half(slice(k, k + _ROWS), orbitals, long_range) for k in starts])
 
+    def pair_repulsions(self, left: Array, right: Array, group: Irreps) -> Array:
+        columns, places = np.unique(left, axis=1, return_inverse=True)
+
+        def add(rows: slice, total: Array) -> None:
+            half = self._half(rows, columns, False)
+            fitted = np.einsum("qpm,mp->qp", half[:, places.ravel()], right)
+            total += fitted.T @ fitted
+
+        return self._sum(False, (left.shape[1],) * 2, add)
+
     def _packed(self, densities: Sequence[Density]) -> Array:
         rows, columns = self._pairs.rows, self._pairs.columns
         matrices = (left @ right.T for left, right in (density.sides for density in densities))

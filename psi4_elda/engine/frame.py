@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from psi4_elda.arrays import Array, Indices
 
-_TOLERANCE = 1e-4  # bohr; above the rounding of a typical XYZ file
+_TOLERANCE = 1e-4  # bohr; the geometry has been idealised
 _ANGLE_TOLERANCE = 1e-3
 # Generic, so that cos(m * angle) differs for every m of a basis set.
 AXIAL_ANGLE = 0.3
@@ -44,8 +44,8 @@ class Frame:
     ) -> None:
         self._keeps = keeps
         self.centre = geometry.mean(axis=0)
-        self._atoms, self._kinds = geometry - self.centre, kinds
-        moments, principal = np.linalg.eigh(self._atoms.T @ self._atoms)
+        self.atoms, self.kinds = geometry - self.centre, kinds
+        moments, principal = np.linalg.eigh(self.atoms.T @ self.atoms)
         self.is_atom = len(geometry) == 1
         self.is_linear = not self.is_atom and moments[1] < _TOLERANCE**2 * len(geometry)
         self._principal = list(principal.T)
@@ -59,10 +59,10 @@ class Frame:
 
     def images(self, operation: Array) -> Indices | None:
         """The atom onto which the operation takes each atom; None if it is no symmetry."""
-        distances = np.linalg.norm((self._atoms @ operation.T)[:, None] - self._atoms, axis=2)
+        distances = np.linalg.norm((self.atoms @ operation.T)[:, None] - self.atoms, axis=2)
         nearest = distances.argmin(axis=1)
         fits = distances.min(axis=1).max() < _TOLERANCE
-        fits = fits and (self._kinds[nearest] == self._kinds).all()
+        fits = fits and (self.kinds[nearest] == self.kinds).all()
         return nearest if fits and (not self._keeps or self._keeps(operation, nearest)) else None
 
     def operation(self, signs: Array) -> Array:
@@ -71,15 +71,15 @@ class Frame:
     def _symmetry_directions(self) -> list[Array]:
         """Twofold axes and mirror normals. Each lies along a sum or difference of like atoms."""
         candidates = [*np.eye(3)[::-1], *self._principal]
-        radii = np.linalg.norm(self._atoms, axis=1)
+        radii = np.linalg.norm(self.atoms, axis=1)
         first = int(radii.argmax())
-        normals = np.cross(self._atoms[first], self._atoms)
+        normals = np.cross(self.atoms[first], self.atoms)
         second = int(np.linalg.norm(normals, axis=1).argmax())
         candidates.append(normals[second])
         for atom in (first, second):
-            alike = (self._kinds == self._kinds[atom]) & (abs(radii - radii[atom]) < _TOLERANCE)
-            candidates += [*(self._atoms[atom] + self._atoms[alike])]
-            candidates += [*(self._atoms[atom] - self._atoms[alike])]
+            alike = (self.kinds == self.kinds[atom]) & (abs(radii - radii[atom]) < _TOLERANCE)
+            candidates += [*(self.atoms[atom] + self.atoms[alike])]
+            candidates += [*(self.atoms[atom] - self.atoms[alike])]
         found: list[Array] = []
         for candidate in candidates:
             if (length := np.linalg.norm(candidate)) < 100 * _TOLERANCE:
@@ -114,7 +114,7 @@ class Frame:
     def _in_mulliken_order(self, axes: Array) -> Array:
         """z is the unique axis, or passes through most atoms; x is normal to the fullest plane."""
         signs = self._valid_signs(axes)
-        local = self._atoms @ axes.T
+        local = self.atoms @ axes.T
         in_plane = np.abs(local) < _TOLERANCE
         twofold = [(signs == 2 * unit - 1).all(axis=1).any() for unit in np.eye(3)]
         mirror = [(signs == 1 - 2 * unit).all(axis=1).any() for unit in np.eye(3)]

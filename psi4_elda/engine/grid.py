@@ -197,6 +197,26 @@ class Grid:
         _, totals = self._sum(orbitals, irreps, slopes, (count, size, size), add)
         return [self._irreps.operator_to_atomic_orbitals(matrix) for matrix in totals]
 
+    def pair_matrix(self, left: Array, right: Array, irreps: Indices, kernel: Array) -> Array:
+        """The integrals of `kernel`, given at each point, between the products of two columns.
+
+        `irreps` are those of the left columns, then the right.
+        """
+        columns, first, places = np.unique(
+            np.hstack([left, right]), axis=1, return_index=True, return_inverse=True
+        )
+        order = np.argsort(irreps[first], kind="stable")
+        lefts, rights = np.split(np.argsort(order)[places.ravel()], 2)
+
+        def add(block: _Block, parts: list[Array], psi: Array, total: Array) -> float:
+            weights = (block.weights * kernel[block.members]).astype(self._precision)
+            total += _gram(psi[0, lefts] * psi[0, rights], weights)
+            return 0.0
+
+        products = np.bitwise_xor(*np.split(irreps, 2))
+        total = self._sum(columns[:, order], irreps[first][order], False, (len(lefts),) * 2, add)[1]
+        return total * (products[:, None] == products)
+
     def tabulate(self, orbitals: Array, irreps: Indices, local: Callable[[Array], Array]) -> Array:
         """`local(psi)` at every point."""
 

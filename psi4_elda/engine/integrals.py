@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from itertools import islice
+from itertools import combinations_with_replacement, islice
 
 import numpy as np
 
@@ -103,6 +103,27 @@ class Integrals(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def pair_repulsions(self, left: Array, right: Array, group: Irreps) -> Array:
+        """(left_I right_I|left_J right_J) between all columns I and J."""
+        columns, places = np.unique(left, axis=1, return_inverse=True)
+        if columns.shape[1] ** 2 > left.shape[1]:
+            densities = [
+                Density(p[:, None], q[:, None]) for p, q in zip(left.T, right.T, strict=True)
+            ]
+            return np.array(
+                [np.sum(left * (j @ right), axis=0) for j in self.coulomb(densities, group)]
+            )
+        found, pairs = (
+            np.zeros((left.shape[1],) * 2),
+            list(combinations_with_replacement(range(columns.shape[1]), 2)),
+        )
+        matrices = self.exchange([Density(columns[:, [i]], columns[:, [j]]) for i, j in pairs])
+        for (i, j), matrix in zip(pairs, matrices, strict=True):
+            rows, others = np.flatnonzero(places == i), np.flatnonzero(places == j)
+            found[np.ix_(rows, others)] = block = right[:, rows].T @ matrix @ right[:, others]
+            found[np.ix_(others, rows)] = block.T
+        return found
 
     def keep_unpacked(self, claim: Callable[[int], bool]) -> None:  # noqa: B027
         """Spend memory on faster exchange, where that is possible."""

@@ -33,6 +33,12 @@ class Irreps:
         self._products = (owner[:, None] ^ owner).astype(np.int8)
         self._is_trivial = np.array_equal(self.blocks[0], np.eye(basis.nbf()))
 
+    def bits(self, chosen: np.ndarray) -> int:
+        """Psi4's mask of the chosen `operations`."""
+        return sum(
+            1 << _SIGNS.index(tuple(own)) for own in self.operations[chosen] if own.min() < 0
+        )
+
     def to_symmetry_orbitals(self, rows: Array) -> Array:
         return rows if self._is_trivial else self._from_atomic @ rows
 

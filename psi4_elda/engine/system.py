@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from psi4_elda.engine import molecule as molecules
 from psi4_elda.engine import runtime
 from psi4_elda.engine.basis import count_functions, fitting_basis, orbital_basis
 from psi4_elda.engine.collocation import Collocation
+from psi4_elda.engine.idealise import FILE_PRECISION
 from psi4_elda.engine.irreps import Irreps
 from psi4_elda.engine.memory import check_matrices_fit
 from psi4_elda.engine.options import ScfOptions
@@ -24,8 +26,11 @@ _MANY_ATOMS = 50
 class System:
     """The cheap part: basis, one-electron integrals and symmetry. Enough to check a request."""
 
-    def __init__(self, molecule: core.Molecule, options: ScfOptions) -> None:
-        self.options = options
+    def __init__(
+        self, molecule: core.Molecule, options: ScfOptions, tolerance: float = FILE_PRECISION
+    ) -> None:
+        self.options, self.tolerance = options, tolerance
+        self.site: int | None = None  # the atom of a local hole
         # A basis block may assign by label, which one atom of each element would not show.
         if (
             molecule.natom() > _MANY_ATOMS
@@ -92,7 +97,16 @@ class System:
 
     @cached_property
     def symmetry(self) -> Symmetry:
-        return Symmetry(self.basis, self.geometry, self.charges, self.irreps, self.collocation)
+        return Symmetry(
+            self.basis,
+            self.geometry,
+            self.charges,
+            self.overlap,
+            self.irreps,
+            self.collocation,
+            self.tolerance,
+            self.site,
+        )
 
     @cached_property
     def fitting_basis(self) -> core.BasisSet:
@@ -100,4 +114,17 @@ class System:
 
     def in_subgroup(self, allowed: int) -> System:
         """The same atoms and basis functions, with only some of the point group's operations."""
-        return System(molecules.displaced(self.molecule, self.geometry, allowed), self.options)
+        return System(
+            molecules.displaced(self.molecule, self.geometry, allowed), self.options, self.tolerance
+        )
+
+    def at_site(self, atom: int) -> System:
+        """With only the symmetry that leaves this atom in place."""
+        moves = (
+            np.abs(self.irreps.operations * self.geometry[atom] - self.geometry[atom]).max(axis=1)
+            > 1e-6
+        )
+        lowered = self.in_subgroup(self.irreps.bits(~moves)) if moves.any() else copy(self)
+        lowered.__dict__.pop("symmetry", None)
+        lowered.site = atom
+        return lowered

@@ -109,5 +109,5 @@ def keeps_symmetry(system: System, orbitals: Orbitals) -> bool:
     found = np.array([diagonal_elements(system.overlap @ matrix, vectors) for matrix in matrices])
     if found.shape == orbitals.characters.shape and abs(found - orbitals.characters).max() < 0.01:
         return True
-    system.symmetry.restrict_to(vectors * orbitals.occupations @ vectors.T, system.overlap)
+    system.symmetry.restrict_to(vectors * orbitals.occupations @ vectors.T)
     return False

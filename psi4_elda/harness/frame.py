@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from psi4_elda.arrays import Array
-from psi4_elda.results.records import State, Vector
+from psi4_elda.results.records import Vector
 from psi4_elda.results.result import Result
 
 
@@ -25,7 +26,7 @@ def in_frame_of(geometry: Array, result: Result) -> tuple[Result, Array]:
         """An ion's dipole depends on the origin."""
         return tuple((vector @ turn + charge * shift).tolist())
 
-    def moved_state(state: State) -> State:
+    def moved_state(state: Any) -> Any:
         return replace(
             state,
             dipole=state.dipole and moved(state.dipole, result.molecule.charge),
@@ -37,6 +38,7 @@ def in_frame_of(geometry: Array, result: Result) -> tuple[Result, Array]:
         result,
         ground=moved_state(result.ground),
         states=tuple(map(moved_state, result.states)),
+        coupled=tuple(map(moved_state, result.coupled)),
         ensemble=ensemble
         and replace(ensemble, dipole=moved(ensemble.dipole, result.molecule.charge)),
         molecule=replace(result.molecule, geometry=tuple(map(tuple, geometry.tolist()))),

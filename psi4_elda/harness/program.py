@@ -9,12 +9,12 @@ import numpy as np
 from qcengine import exceptions
 from qcengine.programs.model import ProgramHarness
 
-import psi4_elda
 from psi4_elda.engine.presence import has_psi4
 from psi4_elda.errors import InputError, unknown_choice
 from psi4_elda.harness.job import Answer, Job, plugin_keywords
 from psi4_elda.harness.process import run_job
 from psi4_elda.results.variables import variables
+from psi4_elda.version import VERSION
 
 PROGRAM = "psi4_elda"
 NO_PSI4 = "Psi4 cannot be imported. Install it with `conda install -c conda-forge psi4`."
@@ -78,6 +78,11 @@ def _result_fields(job: Job, answer: Answer, driver: str) -> dict[str, Any]:
             "excitation_energies": [state.excitation_energy for state in result.states],
             "oscillator_strengths": [state.oscillator_strength for state in result.states],
         }
+        if result.coupled:
+            returned["coupled_excitation_energies"] = [s.excitation_energy for s in result.coupled]
+            returned["coupled_oscillator_strengths"] = [
+                s.oscillator_strength for s in result.coupled
+            ]
     return {
         "success": True,
         "return_result": returned,
@@ -85,7 +90,7 @@ def _result_fields(job: Job, answer: Answer, driver: str) -> dict[str, Any]:
         "extras": {"qcvars": named, PROGRAM: result.to_dict()},
         "provenance": {
             "creator": PROGRAM,
-            "version": psi4_elda.__version__,
+            "version": VERSION,
             "routine": __name__,
             "nthreads": job.threads,
             "memory": round(job.memory / 2**30, 3),
@@ -124,7 +129,7 @@ class EldaHarness(ProgramHarness):
         return is_found
 
     def get_version(self) -> str:
-        return psi4_elda.__version__
+        return VERSION
 
     def compute(self, task: Any, config: Any) -> Any:
         self.found(raise_error=True)

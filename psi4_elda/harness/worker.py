@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 import pickle
 import shutil
@@ -22,6 +21,7 @@ from psi4_elda.harness.frame import in_frame_of
 from psi4_elda.harness.job import ANSWER_FILE, JOB_FILE, OUTPUT_FILE, OWN_KEYWORDS, Answer, Job
 from psi4_elda.plugin.derivatives import differentiate
 from psi4_elda.plugin.keywords import read_keywords
+from psi4_elda.workflow.request import is_misspelt, unknown_keyword
 
 # In bohr. QCElemental rounds coordinates to 1e-8, which is enough to hide a symmetry from Psi4.
 _SYMMETRY_TOLERANCE = 1e-6
@@ -35,8 +35,8 @@ _KINDS = (
 def _check_spelling(keys: list[str]) -> None:
     """A misspelt keyword of ours would otherwise be reported as one of Psi4's."""
     for key in keys:
-        if not options.exists(key) and difflib.get_close_matches(key.lower(), OWN_KEYWORDS, 1, 0.8):
-            raise errors.InputError(errors.unknown_choice("keyword", key.lower(), OWN_KEYWORDS))
+        if not options.exists(key) and is_misspelt(key.lower()):
+            raise unknown_keyword(key.lower(), OWN_KEYWORDS)
 
 
 def _molecule(source: Any) -> core.Molecule:

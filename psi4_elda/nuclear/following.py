@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import polar
 from scipy.optimize import linear_sum_assignment
 
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, matrix_power
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine.engine import start_engine
 from psi4_elda.engine.system import System
@@ -52,11 +52,6 @@ class Anchor:
         return sorted({*np.flatnonzero(changed).tolist(), *in_terms})
 
 
-def _square_root(overlap: Array) -> Array:
-    values, vectors = np.linalg.eigh(overlap)
-    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-
-
 @contextmanager
 def follow(
     anchor: Anchor, system: System, least_weight: float
@@ -69,12 +64,12 @@ def follow(
     # The small bias picks the least turn where a line or a plane of atoms leaves a choice.
     turn = anchor.system.symmetry.turned(polar(new.T @ old + 1e-6 * np.eye(3))[0])
     # Orbitals travel with their atoms: their Löwdin coefficients are compared.
-    metric = _square_root(system.overlap) @ turn @ _square_root(anchor.system.overlap)
+    metric = matrix_power(system.overlap, 0.5) @ turn @ matrix_power(anchor.system.overlap, 0.5)
     carried = metric @ anchor.ground.coefficients
     occupations = anchor.ground.occupations
     own = system.orthonormal @ system.orthonormal.T @ carried
     if anchor.system.symmetry.is_broken:
-        system.symmetry.restrict_to(own * occupations @ own.T, system.overlap)
+        system.symmetry.restrict_to(own * occupations @ own.T)
     start = adapted_to_filling(system, own, occupations)
     with start_engine(system, anchor.theory.omega, anchor.theory.has_slopes) as engine:
         ground = relax_ground(engine, anchor.theory.elda, start)

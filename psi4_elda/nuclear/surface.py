@@ -6,6 +6,7 @@ from contextlib import closing
 
 from psi4_elda.arrays import Array
 from psi4_elda.engine import options, runtime
+from psi4_elda.engine.idealise import EXACT
 from psi4_elda.engine.molecule import displaced
 from psi4_elda.engine.system import System
 from psi4_elda.errors import InputError
@@ -35,7 +36,7 @@ def derivatives(anchor: Anchor, with_hessian: bool) -> tuple[Array, Array | None
     system = anchor.system
 
     def energy(geometry: Array) -> float:
-        moved = System(displaced(system.molecule, geometry), system.options)
+        moved = System(displaced(system.molecule, geometry), system.options, EXACT)
         with printing.silenced(), follow(anchor, moved, _LEAST_WEIGHT) as solved:
             solution = solved[2]
         group = moved.irreps.group

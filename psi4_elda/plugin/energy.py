@@ -14,8 +14,7 @@ from psi4_elda.plugin.keywords import read_keywords
 from psi4_elda.properties.orbital_files import wavefunction
 from psi4_elda.results.result import Result
 from psi4_elda.results.variables import variables
-from psi4_elda.solving.solution import Solution, required
-from psi4_elda.states.configuration import Members
+from psi4_elda.solving.session import Solved
 from psi4_elda.workflow.calculation import Calculation
 
 # Psi4's oeprop gives these, but for the last, which every run has.
@@ -26,21 +25,20 @@ _PROPERTIES = (
 )
 
 
-def target(calculation: Calculation, has_state: bool) -> tuple[Members, Solution]:
-    """The state whose energy the driver returns."""
-    if calculation.ensemble:
-        return calculation.ensemble.weights, calculation.ensemble.solution
-    session = calculation.session
-    own = calculation.states[0].configuration if has_state else session.ground_configuration
-    return {own: 1.0}, required(session.solve(own))
+def target(calculation: Calculation, has_state: bool) -> Solved:
+    """The state whose energy the driver returns; of a coupled one, its leading promotion."""
+    return (
+        calculation.ensemble or (calculation.states[0] if has_state else calculation.ground).solved
+    )
 
 
 def publish(result: Result, calculation: Calculation, has_state: bool) -> Any:
     """The target's wavefunction, with the variables set. Raises if any state failed."""
     current = result.states[0] if has_state else None
     if current is None or current.converged:
-        built = wavefunction(calculation.session, *target(calculation, has_state))
+        built = wavefunction(target(calculation, has_state))
         named = variables(result, current)
+        built.set_energy(named["CURRENT ENERGY"])
         set_variables(
             built, {k: v if isinstance(v, float) else np.array(v) for k, v in named.items()}
         )

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from psi4_elda.errors import InputError, UnsupportedError, unknown_choice
-from psi4_elda.workflow.request import KEYWORDS, Request
+from psi4_elda.workflow.request import KEYWORDS, Request, unknown_keyword
 
 STATE_KEYWORDS = ("state", *(key for key in KEYWORDS if key != "basis"))
 # A `set` line holds no mapping, and the charge and spin belong in the molecule.
@@ -34,6 +34,8 @@ class ModuleOptions:
     def set(self, key: str, value: Any) -> None:
         key = key.lower()
         if key not in _OPTIONS:
+            if key in ("nstates", "nroots"):
+                raise unknown_keyword(key, _OPTIONS)
             raise InputError(unknown_choice("elda option", key, _OPTIONS))
         if key in ("state", "states") and not all(
             isinstance(label, str) for label in (value if isinstance(value, list) else [value])
@@ -44,7 +46,7 @@ class ModuleOptions:
                 "singlet_homo_to_lumo, or pass state='singlet homo -> lumo' to energy()."
             )
         # Each is checked alone, with stand-ins for what it needs.
-        needs = {"states": ["ground"], "compare": ["mom"], "output": "."}
+        needs = {"states": ["ground"], "compare": ["mom"], "output": ".", "singlets": 1}
         Request.from_keywords(needs | {"states" if key == "state" else key: value})
         self.values[key] = value
 
@@ -63,7 +65,7 @@ def read_keywords(given: Mapping[str, Any]) -> tuple[Request, bool]:
         if key in _REFUSED:
             raise UnsupportedError(f"Keyword {key}: {_REFUSED[key]}.")
         if key not in ("state", "dft_functional", *KEYWORDS):
-            raise InputError(unknown_choice("keyword", key, ("state", *KEYWORDS)))
+            raise unknown_keyword(key, ("state", *KEYWORDS))
     if "dft_functional" in keywords and "xc" not in keywords:
         keywords["xc"] = keywords.pop("dft_functional")
     keywords = MODULE_OPTIONS.values | keywords

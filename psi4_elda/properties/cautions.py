@@ -7,16 +7,21 @@ from collections.abc import Iterator, Sequence
 from itertools import permutations
 
 import numpy as np
-from qcelemental import constants, covalentradii
-from scipy.spatial.distance import pdist, squareform
+from qcelemental import covalentradii
+from scipy.spatial.distance import cdist
 
 from psi4_elda.arrays import Array, Indices
 from psi4_elda.ground.lowest import NO_GAP
 from psi4_elda.results.records import EnsembleMember, State, Tdlda
-from psi4_elda.units import HARTREE_IN_EV
+from psi4_elda.states.labels import spin_name
+from psi4_elda.units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
 
-# By kind of state, from the errors in docs/accuracy.md.
-LARGE_K_TERMS = {"single": 2.0 / HARTREE_IN_EV, "double": 1.0 / HARTREE_IN_EV}
+# By kind of state, from the errors in docs/accuracy.md, with the functional to try instead.
+LARGE_K_TERMS = {
+    "single": (2.0, "cam-b3lyp"),
+    "double": (1.0, "pbe0"),
+    "radical": (0.5, "cam-b3lyp"),
+}
 MIXED_WEIGHT = 0.6
 LEAST_ESCAPE = 0.1 / HARTREE_IN_EV
 # Of the sum of covalent radii. Ångström read as bohr gives 0.53 at most; Cr2 has 0.60.
@@ -26,18 +31,36 @@ LARGE_OVERLAP = 0.3
 PARTNER_SPLITTING = 0.005 / HARTREE_IN_EV
 
 
-def state_warnings(state: State, states: Sequence[State]) -> Iterator[str]:
-    if not state.pure_term:
+def _k_term_warnings(state: State, is_radical: bool) -> Iterator[str]:
+    k_term, own = state.energy_terms["k"] * HARTREE_IN_EV, state.excitation_energy or 0
+    if state.elda_excitation_energy is None:
+        kind = "radical" if is_radical and state.kind == "single" else state.kind
+        limit, functional = LARGE_K_TERMS.get(kind, (math.inf, ""))
+        if k_term > limit:
+            yield (
+                f"The K term is large ({k_term:.1f} eV). eLDA does not screen it, so the energy is "
+                f"unreliable and probably too high. Try xc={functional!r}."
+            )
+    elif state.kind == "double" and (own - state.elda_excitation_energy) * HARTREE_IN_EV > 1:
+        yield (
+            "This double lies more than 1 eV above eLDA's. Exact exchange overshoots where a hole "
+            "is spread over distant groups, so eLDA's value may be the better one."
+        )
+
+
+def state_warnings(state: State, states: Sequence[State], is_radical: bool) -> Iterator[str]:
+    if not state.pure_term and not state.weights:
         yield (
             "This configuration of degenerate orbitals is not a pure term: its energy is an "
-            "average of several."
+            "average of several. The terms are those of the coupled states."
         )
     if state.energy is None:
         return
-    if (k_term := state.energy_terms["k"]) > LARGE_K_TERMS.get(state.kind, math.inf):
+    yield from _k_term_warnings(state, is_radical)
+    if state.constrained:
         yield (
-            f"The K term is large ({k_term * HARTREE_IN_EV:.1f} eV). eLDA does not screen it, so "
-            "the energy is unreliable and probably too high."
+            "It is constrained: it has no stationary point of its own, so a rotation between close "
+            "orbitals was held fixed. The coupled states mix the promotions concerned."
         )
     if (state.orbital_weight or 1) < MIXED_WEIGHT:
         yield (
@@ -48,7 +71,12 @@ def state_warnings(state: State, states: Sequence[State]) -> Iterator[str]:
         yield f"The overlap with the ground state is large ({state.ground_overlap:.2f})."
     for other in states:
         is_partner = other.label in state.degenerate_partners
-        if is_partner and other.energy and abs(other.energy - state.energy) > PARTNER_SPLITTING:
+        if (
+            is_partner
+            and not (state.weights or other.weights)
+            and other.energy
+            and abs(other.energy - state.energy) > PARTNER_SPLITTING
+        ):
             yield (
                 f"Its degenerate partner lies {(other.energy - state.energy) * HARTREE_IN_EV:+.3f} "
                 "eV away: each has a density of lower symmetry, and relaxes in its own way."
@@ -83,14 +111,18 @@ def ensemble_warnings(members: Sequence[EnsembleMember]) -> Iterator[str]:
             return
 
 
+def bond_ratios(numbers: Indices, geometry: Array) -> Array:
+    """Each distance over the sum of the two covalent radii."""
+    radii = np.array([covalentradii.get(int(number), missing=3.0) for number in numbers])
+    return cdist(geometry, geometry) / (radii[:, None] + radii)
+
+
 def geometry_warnings(numbers: Indices, charges: Array, geometry: Array) -> Iterator[str]:
-    atoms = np.flatnonzero(charges)
-    radii = np.array([covalentradii.get(int(numbers[k]), missing=3.0) for k in atoms])
-    distances = squareform(pdist(geometry[atoms])) if len(atoms) > 1 else np.zeros((1, 1))
-    for first, second in np.argwhere(np.triu(distances < SHORT_BOND * (radii[:, None] + radii), 1)):
+    is_short = (bond_ratios(numbers, geometry) < SHORT_BOND) & (np.outer(charges, charges) > 0)
+    for first, second in np.argwhere(np.triu(is_short, 1)):
         yield (
-            f"Atoms {atoms[first] + 1} and {atoms[second] + 1} are only "
-            f"{distances[first, second] * constants.bohr2angstroms:.2f} Å apart, far less than any "
+            f"Atoms {first + 1} and {second + 1} are only "
+            f"{math.dist(geometry[first], geometry[second]) * BOHR_IN_ANGSTROM:.2f} Å apart, far less than any "
             "bond. Check the unit of the coordinates."
         )
         return
@@ -117,4 +149,26 @@ def frozen_rotation_warnings(member: str) -> Iterator[str]:
     yield (
         f"The ensemble does not tend to the pure state '{member}' as its weight tends to 1. That "
         "state keeps some rotations frozen, which the ensemble relaxes, so it can lie an eV lower."
+    )
+
+
+def axes_warnings(asked: str, term: str) -> Iterator[str]:
+    yield (
+        f"{asked} was read in Psi4's axes. In Mulliken's this state is {term}. To mean Mulliken's "
+        f"{asked}, count it within its term, as in '1{asked}' after the spin."
+    )
+
+
+def mixture_warnings(failed: float, constrained: float) -> Iterator[str]:
+    if failed > 0.005:
+        yield f"A promotion that did not converge has {failed:.0%} of it, with an estimated energy."
+    if constrained > 0.1:
+        yield f"Promotions with a rotation held fixed have {constrained:.0%} of it."
+
+
+def open_shell_warnings(multiplicity: int) -> Iterator[str]:
+    yield (
+        f"A search for {spin_name(multiplicity)}s of an open shell covers promotions into and out of "
+        "its singly occupied orbitals. It leaves out those from a full orbital to an empty one, "
+        "which are not one determinant."
     )

@@ -14,9 +14,8 @@ from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.engine.cube import write_cubes
 from psi4_elda.engine.molden import molden_text
 from psi4_elda.engine.wavefunction import build_wavefunction
-from psi4_elda.properties.state_function import density_matrix, determinants
-from psi4_elda.solving.session import Session, Solved
-from psi4_elda.solving.solution import Solution
+from psi4_elda.properties.state_function import density_matrix
+from psi4_elda.solving.session import Solved
 from psi4_elda.states.configuration import Members
 from psi4_elda.states.orbitals import Orbitals
 
@@ -24,18 +23,19 @@ from psi4_elda.states.orbitals import Orbitals
 def _spin_occupations(members: Members, orbitals: Orbitals) -> Array:
     spins = np.zeros((2, len(orbitals)))
     for member, weight in members.items():
-        for determinant in (own := determinants(member, orbitals)):
+        for determinant in (own := member.determinants(orbitals)):
             for occupations, filled in zip(spins, determinant, strict=True):
                 occupations[filled] += weight / len(own)
     return spins
 
 
-def wavefunction(session: Session, members: Members, solution: Solution) -> Any:
+def wavefunction(solved: Solved) -> Any:
     """Its densities are exact; its occupied orbitals are one determinant of the heaviest member."""
+    session, members, solution = solved
     orbitals = session.orbitals
     vectors, energies = session.canonical_orbitals(members, solution)
     spins = _spin_occupations(members, orbitals)
-    heaviest = determinants(max(members, key=members.__getitem__), orbitals)[0]
+    heaviest = max(members, key=members.__getitem__).determinants(orbitals)[0]
     densities = density_matrix(vectors, spins[0]), density_matrix(vectors, spins[1])
     built = build_wavefunction(
         session.system, vectors, energies, orbitals.irreps, heaviest, densities

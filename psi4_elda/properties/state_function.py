@@ -9,19 +9,10 @@ import numpy as np
 
 from psi4_elda.arrays import Array
 from psi4_elda.engine.system import System
+from psi4_elda.solving.session import Session
+from psi4_elda.solving.solution import Solution
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.orbitals import Orbitals
-
-Determinant = tuple[list[int], list[int]]  # its alpha and its beta orbitals
-
-
-def determinants(configuration: Configuration, ground: Orbitals) -> list[Determinant]:
-    """The state is their sum, normalised."""
-    closed = np.flatnonzero(configuration.occupations(ground) == 2).tolist()
-    single = configuration.open_orbitals(ground)
-    if not configuration.is_low_spin(ground):
-        return [(closed + single, closed)]
-    return [([*closed, q], [*closed, p]) for p, q in (single, single[::-1])]
 
 
 @dataclass(frozen=True)
@@ -59,12 +50,13 @@ def transition(system: System, first: StateFunction, second: StateFunction) -> t
     """The states' overlap, and the transition dipole between them once orthogonalised.
 
     Löwdin's symmetric orthogonalisation makes the dipole independent of the origin, for ions too.
+    Its sign follows those of the orbitals.
     """
     if first.configuration.multiplicity != second.configuration.multiplicity:
         return 0.0, np.zeros(3)
     if first.configuration == second.configuration:
         return 1.0, np.zeros(3)
-    lefts, rights = (determinants(s.configuration, s.ground) for s in (first, second))
+    lefts, rights = (s.configuration.determinants(s.ground) for s in (first, second))
     overlap, position = 0.0, np.zeros(3)
     for left, right in product(lefts, rights):
         (alpha, alpha_position), (beta, beta_position) = (
@@ -76,6 +68,28 @@ def transition(system: System, first: StateFunction, second: StateFunction) -> t
     norm = np.sqrt(len(lefts) * len(rights))
     overlap, position = overlap / norm, position / norm
     mean = np.tensordot(system.position, first.density + second.density) / 2
-    moment = -(position - overlap * mean) / (1 - overlap**2)
-    # The states' signs are arbitrary, so fix the moment's.
-    return abs(overlap), moment * np.sign(moment[np.abs(moment).round(9).argmax()])
+    return abs(overlap), -(position - overlap * mean) / (1 - overlap**2)
+
+
+@dataclass(frozen=True)
+class Moments:
+    dipole: Array
+    size_change: float
+    ground_overlap: float
+    transition_dipole: Array
+
+
+def function_of(
+    session: Session, configuration: Configuration, solution: Solution
+) -> StateFunction:
+    return StateFunction(
+        configuration, session.coefficients({configuration: 1.0}, solution), session.orbitals
+    )
+
+
+def moments(session: Session, configuration: Configuration, solution: Solution) -> Moments:
+    own, system = session.ground_configuration, session.system
+    ground = function_of(session, own, session.ground_solution)
+    state = function_of(session, configuration, solution)
+    size_change = float(np.vdot(system.radius_squared, state.density - ground.density))
+    return Moments(dipole(system, state.density), size_change, *transition(system, ground, state))

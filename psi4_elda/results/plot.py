@@ -16,11 +16,12 @@ from matplotlib.lines import Line2D
 from psi4_elda import files
 from psi4_elda.errors import InputError, unknown_choice
 from psi4_elda.results.records import Run, State, TdldaRoot
+from psi4_elda.results.report import method_name
 from psi4_elda.units import HARTREE_IN_EV
 
 _WIDTH_EV = 0.3  # full width at half maximum of each line
 _SINGLET, _TRIPLET, _DOUBLE = "#1f4e99", "#6b6b6b", "#d55e00"
-_METHOD_COLOURS = {"eLDA": _SINGLET, "TDLDA": "#009e73"}
+_TDLDA = "#009e73"
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _HALF_LEVEL = 0.18
 
@@ -39,22 +40,35 @@ def _level(source: State | TdldaRoot, energy: float, key: str | None, strength: 
     spin = str(source.multiplicity or "").translate(_SUPERSCRIPTS)
     text = spin + (source.term or source.mulliken_irrep)
     is_double = getattr(source, "kind", "") == "double"
-    return _Level(energy * HARTREE_IN_EV, key, text, source.multiplicity == 3, is_double, strength)
+    return _Level(
+        energy * HARTREE_IN_EV, key, text, (source.multiplicity or 0) > 2, is_double, strength
+    )
 
 
 def _columns(result: Run) -> dict[str, list[_Level]]:
     columns = {}
+    if result.coupled:
+        columns["Coupled"] = [
+            _Level(
+                s.excitation_energy * HARTREE_IN_EV,
+                next(iter(s.weights)),
+                str(s.multiplicity).translate(_SUPERSCRIPTS) + s.term,
+                *(s.multiplicity > 2, s.is_double, s.oscillator_strength or 0),
+            )
+            for s in result.coupled
+            if s.excitation_energy is not None
+        ]
+    columns[method_name(result) + "\npromotions" * bool(result.coupled)] = [
+        _level(s, s.excitation_energy, s.label, s.oscillator_strength or 0)
+        for s in result.states
+        if s.excitation_energy is not None
+    ]
     if "mom" in result.compare:
         columns["MOM"] = [
             _level(s, s.mom_excitation_energy, s.label, 0)
             for s in result.states
             if s.mom_excitation_energy is not None
         ]
-    columns["eLDA"] = [
-        _level(s, s.excitation_energy, s.label, s.oscillator_strength or 0)
-        for s in result.states
-        if s.excitation_energy is not None
-    ]
     if tdlda := result.tdlda:
         roots = (*tdlda.singlets, *tdlda.triplets, *tdlda.unrestricted)
         levels = [_level(r, r.excitation_energy, r.partner, r.oscillator_strength) for r in roots]
@@ -77,9 +91,15 @@ def _colour(level: _Level) -> str:
     return _DOUBLE if level.is_double else _TRIPLET if level.is_triplet else _SINGLET
 
 
-def _draw_levels(axes: Axes, columns: dict[str, list[_Level]], label_gap: float) -> None:
+def _draw_levels(
+    axes: Axes, columns: dict[str, list[_Level]], label_gap: float, spins: list[str]
+) -> None:
     for x, levels in enumerate(columns.values()):
-        levels = sorted(levels, key=lambda level: level.energy)
+        # The components of a degenerate state are one level.
+        levels = sorted(
+            {(round(own.energy, 4), own.text): own for own in levels}.values(),
+            key=lambda own: own.energy,
+        )
         heights = spread([level.energy for level in levels], label_gap)
         for level, height in zip(levels, heights, strict=True):
             ends, colour = [x - _HALF_LEVEL, x + _HALF_LEVEL], _colour(level)
@@ -95,7 +115,7 @@ def _draw_levels(axes: Axes, columns: dict[str, list[_Level]], label_gap: float)
     for x, (left, right) in enumerate(pairwise(columns.values())):
         energies = {level.key: level.energy for level in right if level.key}
         for level in left:
-            if level.key in energies:
+            if level.key and level.key in energies:
                 ends = [x + _HALF_LEVEL, x + 1 - _HALF_LEVEL]
                 axes.plot(
                     ends, [level.energy, energies[level.key]], ":", color="0.6", linewidth=0.8
@@ -104,8 +124,8 @@ def _draw_levels(axes: Axes, columns: dict[str, list[_Level]], label_gap: float)
     axes.set_xticks(range(len(columns)), names)
     axes.set(xlim=(-0.4, len(columns) - 0.45), ylabel="Excitation energy (eV)")
     handles = [
-        Line2D([], [], color=_SINGLET, label="singlet"),
-        Line2D([], [], color=_TRIPLET, linestyle="--", label="triplet"),
+        Line2D([], [], color=_SINGLET, label=spins[0]),
+        Line2D([], [], color=_TRIPLET, linestyle="--", label=spins[1]),
         Line2D([], [], color=_DOUBLE, marker="^", label="double"),
     ]
     axes.legend(
@@ -115,7 +135,7 @@ def _draw_levels(axes: Axes, columns: dict[str, list[_Level]], label_gap: float)
 
 def _draw_spectrum(axes: Axes, columns: dict[str, list[_Level]], low: float, high: float) -> None:
     grid = np.linspace(low, high, max(800, int((high - low) / _WIDTH_EV * 10)))
-    for name, colour in _METHOD_COLOURS.items():
+    for name, colour in ((next(iter(columns)), _SINGLET), ("TDLDA", _TDLDA)):
         if levels := columns.get(name):
             energies, strengths = np.array([(level.energy, level.strength) for level in levels]).T
             lines = np.exp2(-4 * np.square((grid[:, None] - energies) / _WIDTH_EV))
@@ -142,9 +162,12 @@ def plot(result: Run, path: str | os.PathLike[str]) -> None:
     low, high = min(energies) - 0.6, max(energies) + 0.6
     height = min(max(5.5, 0.25 * max(map(len, columns.values()))), 40)
     figure = Figure((4.5 + 1.7 * len(columns), height), layout="constrained")
+    spins = (
+        ["doublet", "quartet"] if result.molecule.multiplicity % 2 == 0 else ["singlet", "triplet"]
+    )
     ratios = [max(len(columns), 1.8), 1.4]
     levels, spectrum = figure.subplots(1, 2, sharey=True, width_ratios=ratios)
-    _draw_levels(levels, columns, label_gap=(high - low) * 0.17 / height)
+    _draw_levels(levels, columns, (high - low) * 0.17 / height, spins)
     _draw_spectrum(spectrum, columns, low, high)
     failed = sum(not state.converged for state in result.states)
     note = f" ({failed} failed, not shown)" if failed else ""

@@ -43,7 +43,7 @@ class State:
     multiplicity: int
     irrep: str  # in Psi4's point group and axes
     mulliken_irrep: str  # in the nuclei's largest subgroup of D2h, in Mulliken's axes
-    term: str | None = None  # of a linear molecule, such as "Πu"
+    term: str | None = None  # in the full point group, if that is larger or a name asked for it
     pure_term: bool = True
     degenerate_partners: tuple[str, ...] = ()
     converged: bool
@@ -60,10 +60,33 @@ class State:
     ground_overlap: float | None = None
     transition_dipole: Vector | None = None
     oscillator_strength: float | None = None
+    elda_excitation_energy: float | None = None  # under another functional
+    weights: Mapping[str, float] = field(default_factory=FrozenMapping)  # if it is a coupled state
     mom_energy: float | None = None
     mom_excitation_energy: float | None = None
     tdlda_excitation_energy: float | None = None
     warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoupledState:
+    """One component of a state of the spectrum. If it failed, every computed value is None."""
+
+    multiplicity: int
+    term: str  # in the full point group and Mulliken's axes
+    weights: Mapping[str, float]  # of its promotions, by label, largest first
+    converged: bool = True
+    energy: float | None = None
+    excitation_energy: float | None = None
+    dipole: Vector | None = None
+    size_change: float | None = None
+    transition_dipole: Vector | None = None
+    oscillator_strength: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def is_double(self) -> bool:
+        return "^2" in next(iter(self.weights))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,6 +147,7 @@ class Molecule:
     charge: int
     multiplicity: int
     point_group: str  # the one that Psi4 used
+    full_point_group: str | None = None  # the one that terms belong to
 
     @property
     def formula(self) -> str:
@@ -140,12 +164,15 @@ class Run:
 
     ground: State
     states: tuple[State, ...] = ()
+    coupled: tuple[CoupledState, ...] = ()
     tdlda: Tdlda | None = None
     ensemble: Ensemble | None = None
     molecule: Molecule
     basis: str
     basis_functions: int
     xc: str
+    energy_form: str = ""
+    citations: tuple[str, ...] = ()
     compare: tuple[str, ...] = ()
     compare_xc: str
     orbitals: tuple[Orbital, ...]

@@ -6,10 +6,13 @@ import math
 import textwrap
 from collections.abc import Sequence
 
-from psi4_elda.results.records import Ensemble, Run, State, TdldaRoot
+from psi4_elda.results.records import CoupledState, Ensemble, Run, State, TdldaRoot
 from psi4_elda.results.table import in_ev
 from psi4_elda.states.labels import spin_name
 from psi4_elda.units import ATOMIC_DIPOLE_IN_DEBYE
+
+_SHOWN_WEIGHT = 0.1
+_WRAPPER = textwrap.TextWrapper(98, initial_indent=" " * 4, subsequent_indent=" " * 6)
 
 
 def number(value: float | None, digits: int) -> str:
@@ -33,6 +36,10 @@ def format_table(
     return f"  ==> {title} <==\n\n" + (f"    {about}\n\n" if about else "") + "\n".join(lines)
 
 
+def method_name(result: Run) -> str:
+    return "eLDA" if result.energy_form[:4] in ("", "eLDA") else result.xc.upper()
+
+
 def subject(result: Run) -> str:
     """What was computed, so that a dropped charge or a wrong basis shows at once."""
     molecule = result.molecule
@@ -48,21 +55,76 @@ def symmetry_text(state: State | TdldaRoot) -> str:
     return state.irrep if other == state.irrep else f"{state.irrep} ({other})"
 
 
-def _states_table(result: Run) -> str:
+def _debye(state: State | CoupledState) -> str:
+    return number(math.hypot(*state.dipole) * ATOMIC_DIPOLE_IN_DEBYE if state.dipole else None, 2)
+
+
+def _coupled_table(result: Run) -> str:
     rows = []
-    for root, state in enumerate((result.ground, *result.states)):
-        dipole = math.hypot(*state.dipole) * ATOMIC_DIPOLE_IN_DEBYE if state.dipole else None
+    for root, state in enumerate(result.coupled, start=1):
+        main = [
+            (label, w)
+            for k, (label, w) in enumerate(state.weights.items())
+            if not k or w >= _SHOWN_WEIGHT
+        ]
         rows.append(
             [
-                *(str(root), state.label, state.promotion, symmetry_text(state)),
-                number(state.energy, 8) if state.converged else "FAILED",
-                number(in_ev(state.excitation_energy), 3),
-                number(in_ev(state.energy_terms.get("k")), 3),
-                *(number(state.oscillator_strength, 4), number(dipole, 2)),
+                *(f"C{root}", f"{spin_name(state.multiplicity)} {state.term}"),
+                "; ".join(f"{w:.0%} {label.partition(' ')[2]}" for label, w in main[:3]),
+                number(in_ev(state.excitation_energy), 3) if state.converged else "FAILED",
+                *(number(state.oscillator_strength, 4), _debye(state)),
             ]
         )
-    header = ("#", "State", "Orbitals", "Irrep", "Energy [Eh]", "dE [eV]", "K [eV]", "f", "mu [D]")
-    return format_table("eLDA states", header, rows, 4, subject(result))
+    header = ("#", "Term", "Main promotions", "dE [eV]", "f", "mu [D]")
+    return format_table(
+        f"Coupled states, in {result.molecule.full_point_group}", header, rows, 3, subject(result)
+    )
+
+
+def _states_table(result: Run) -> str:
+    rows, is_elda = [], method_name(result) == "eLDA"
+    for root, state in enumerate((result.ground, *result.states)):
+        label = f"{state.requested}: mostly {state.label}" if state.weights else state.label
+        rows.append(
+            [
+                *(
+                    str(root),
+                    label + " (constrained)" * state.constrained,
+                    state.promotion,
+                    symmetry_text(state),
+                ),
+                number(state.energy, 8) if state.converged else "FAILED",
+                number(in_ev(state.excitation_energy), 3),
+                number(
+                    in_ev(state.energy_terms.get("k") if is_elda else state.elda_excitation_energy),
+                    3,
+                ),
+                *(number(state.oscillator_strength, 4), _debye(state)),
+            ]
+        )
+    header = (
+        "#",
+        "State",
+        "Orbitals",
+        "Irrep",
+        "Energy [Eh]",
+        "dE [eV]",
+        "K [eV]" if is_elda else "eLDA [eV]",
+        "f",
+        "mu [D]",
+    )
+    table = format_table(f"{method_name(result)} states", header, rows, 4, subject(result))
+    if is_elda:
+        return table
+    return "\n".join(
+        [
+            table,
+            "",
+            *map(
+                _WRAPPER.fill, [result.energy_form, *(f"Cite: {own}" for own in result.citations)]
+            ),
+        ]
+    )
 
 
 def _root_energy(root: TdldaRoot) -> str:
@@ -92,7 +154,14 @@ def _comparison_table(result: Run) -> str:
             label = f"{spin} {root.promotion} ({root.promotion_weight:.0%})"
             strength = number(root.oscillator_strength, 4)
             rows.append([label, symmetry_text(root), "-", "-", _root_energy(root), strength])
-    header = ["State", "Irrep", "eLDA [eV]", "MOM [eV]", "TDLDA [eV]", "f (TDLDA)"]
+    header = [
+        "State",
+        "Irrep",
+        f"{method_name(result)} [eV]",
+        "MOM [eV]",
+        "TDLDA [eV]",
+        "f (TDLDA)",
+    ]
     shown = [0, 1, 2] + [3] * ("mom" in result.compare) + [4, 5] * ("tdlda" in result.compare)
     title = f"Comparison with Slater + {result.compare_xc.upper()}"
     table = format_table(
@@ -123,17 +192,20 @@ def _notes(result: Run) -> list[str]:
             warned.setdefault(warning, []).append(f"#{root}")
         if state.error:
             notes.append(f"FAILED, #{root}: {state.error}")
+    for root, coupled in enumerate(result.coupled, start=1):
+        for warning in coupled.warnings:
+            warned.setdefault(warning, []).append(f"C{root}")
     notes += [f"Warning, {', '.join(roots)}: {warning}" for warning, roots in warned.items()]
     return notes + [f"Warning: {warning}" for warning in result.warnings]
 
 
 def describe(result: Run) -> str:
-    sections = [_states_table(result)]
+    sections = [_coupled_table(result)] if result.coupled else []
+    sections.append(_states_table(result))
     if result.compare:
         sections.append(_comparison_table(result))
     if result.ensemble:
         sections.append(_ensemble_table(result.ensemble, subject(result)))
     if notes := _notes(result):
-        wrapper = textwrap.TextWrapper(98, initial_indent=" " * 4, subsequent_indent=" " * 6)
-        sections.append("\n".join(map(wrapper.fill, notes)))
+        sections.append("\n".join(map(_WRAPPER.fill, notes)))
     return "\n\n".join(sections) + "\n"

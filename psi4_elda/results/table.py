@@ -10,14 +10,14 @@ from typing import Any
 
 from psi4_elda import files
 from psi4_elda.results.formats import VERSIONS
-from psi4_elda.results.records import Run, State
+from psi4_elda.results.records import CoupledState, Run, State
 from psi4_elda.units import HARTREE_IN_EV
 
 COLUMNS = (
     *("method", "label", "kind", "multiplicity", "irrep", "mulliken_irrep", "term", "converged"),
     *("energy_hartree", "excitation_energy_ev", "oscillator_strength", "k_term_ev"),
     *("dipole_x_au", "dipole_y_au", "dipole_z_au", "ground_overlap", "fock_builds", "notes"),
-    "format_version",
+    *("format_version", "xc", "constrained", "weights"),
 )
 
 
@@ -25,10 +25,34 @@ def in_ev(energy: float | None) -> float | None:
     return None if energy is None else energy * HARTREE_IN_EV
 
 
+def _weights(weights: Mapping[str, float]) -> str:
+    return "; ".join(
+        f"{label}: {weight:.3f}" for label, weight in weights.items() if weight > 0.005
+    )
+
+
+def _coupled_row(state: CoupledState) -> dict[str, Any]:
+    return {
+        key: getattr(state, key)
+        for key in ("multiplicity", "term", "converged", "oscillator_strength")
+    } | {
+        "method": "coupled",
+        "label": next(iter(state.weights)),
+        "kind": "double" if state.is_double else "single",
+        "energy_hartree": state.energy,
+        "excitation_energy_ev": in_ev(state.excitation_energy),
+        **dict(zip(COLUMNS[12:15], state.dipole or (), strict=False)),
+        "notes": " ".join(state.warnings),
+        "weights": _weights(state.weights),
+    }
+
+
 def _state_rows(state: State) -> Iterator[dict[str, Any]]:
     shared = {key: getattr(state, key) for key in COLUMNS[1:7]}
     yield shared | {
         "method": "elda",
+        "constrained": state.constrained,
+        "weights": _weights(state.weights),
         "converged": state.converged,
         "energy_hartree": state.energy,
         "excitation_energy_ev": in_ev(state.excitation_energy),
@@ -50,6 +74,7 @@ def _state_rows(state: State) -> Iterator[dict[str, Any]]:
 
 def rows(result: Run) -> list[dict[str, Any]]:
     found = [row for state in (result.ground, *result.states) for row in _state_rows(state)]
+    found += map(_coupled_row, result.coupled)
     if tdlda := result.tdlda:
         found += [
             {key: getattr(root, key) for key in (*COLUMNS[3:7], "oscillator_strength")}
@@ -64,7 +89,14 @@ def rows(result: Run) -> list[dict[str, Any]]:
         keys = ("label", "energy_hartree", "notes")
         shared = {"method": "ensemble", "converged": True}
         found += [shared | dict(zip(keys, entry, strict=True)) for entry in entries]
-    return [row | {"format_version": VERSIONS["result"]} for row in found]
+    return [
+        row
+        | {
+            "format_version": VERSIONS["result"],
+            "xc": result.compare_xc if row["method"] in result.compare else result.xc,
+        }
+        for row in found
+    ]
 
 
 def _as_text(cell: Any) -> Any:

@@ -11,6 +11,7 @@ _TERMS = {
     "hartree": "HARTREE ENERGY",
     "k": "K TERM ENERGY",
     "xc": "XC ENERGY",
+    "dispersion": "DISPERSION ENERGY",
 }
 
 
@@ -56,6 +57,13 @@ def variables(result: Run, current: State | None = None) -> dict[str, float | Ve
         found[f"ELDA {plain} ELECTRIC TRANSITION DIPOLE MOMENT (LEN)"] = state.transition_dipole
         found[f"MOM {plain} EXCITATION ENERGY"] = state.mom_excitation_energy
         found[f"TDLDA {plain} EXCITATION ENERGY"] = state.tdlda_excitation_energy
+    for root, coupled in enumerate(result.coupled, start=1):
+        found[f"ELDA COUPLED ROOT {root} TOTAL ENERGY"] = coupled.energy
+        found[f"ELDA COUPLED ROOT {root} DIPOLE"] = coupled.dipole
+        found[f"ELDA COUPLED ROOT 0 -> ROOT {root} EXCITATION ENERGY"] = coupled.excitation_energy
+        found[f"ELDA COUPLED ROOT 0 -> ROOT {root} OSCILLATOR STRENGTH (LEN)"] = (
+            coupled.oscillator_strength
+        )
     if result.ensemble:
         found["ELDA ENSEMBLE TOTAL ENERGY"] = result.ensemble.energy
         for index, member in enumerate(result.ensemble.members):

@@ -1,9 +1,9 @@
-"""Excitations of a closed shell, in order of an estimate of their energy."""
+"""Promotions, in order of an estimate of their energy."""
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import product
 
@@ -18,37 +18,61 @@ from psi4_elda.units import HARTREE_IN_EV
 # The estimate is the orbital gap plus this share of the K term and of the Coulomb self-energy of
 # the density change. Relaxation and exchange cancel most of both.
 _SHARE = 0.2
-# By multiplicity: no state lies this far below its estimate. scripts/robustness measures it.
-MARGINS = {1: 1.3 / HARTREE_IN_EV, 3: 1.9 / HARTREE_IN_EV}
+# No state lies this far below its estimate. scripts/robustness measures it.
+_ELDA_SINGLET_MARGIN, _MARGIN, _OPEN_SHELL_MARGIN = (ev / HARTREE_IN_EV for ev in (1.3, 1.9, 3.0))
+Candidates = Iterator[tuple[float, Configuration]]
 
 
 def _by_gap(
-    orbitals: Orbitals, multiplicity: int, moved: int
-) -> Iterator[tuple[float, Configuration]]:
-    """Every promotion of `moved` electrons from one orbital, smallest orbital gap first."""
-    energies, filled = orbitals.energies, orbitals.occupied_count
-    queue: list[tuple[float, int, tuple[int, ...]]] = []
+    energies: Array, holes: Sequence[int], particles: Sequence[int], moved: int
+) -> Iterator[tuple[float, tuple[int, ...], tuple[int, ...]]]:
+    """Every way to move `moved` electrons, smallest orbital gap first."""
+    ladders = [sorted(holes, reverse=True)] * moved + [sorted(particles)] * moved
+    queue: list[tuple[float, tuple[int, ...]]] = []
     seen = set()
 
-    def offer(hole: int, particles: tuple[int, ...]) -> None:
-        if hole >= 0 and particles[-1] < len(orbitals) and (hole, particles) not in seen:
-            seen.add((hole, particles))
-            gap = energies[list(particles)].sum() - moved * energies[hole]
-            heapq.heappush(queue, (gap, hole, particles))
+    def sides(rungs: Sequence[int]) -> tuple[list[int], list[int]]:
+        chosen = [ladder[k] for ladder, k in zip(ladders, rungs, strict=True)]
+        return sorted(chosen[:moved]), sorted(chosen[moved:])
 
-    offer(filled - 1, (filled,) * moved)
+    def offer(rungs: Sequence[int]) -> None:
+        key = (*sorted(rungs[:moved]), *sorted(rungs[moved:]))
+        if key not in seen and all(k < len(own) for k, own in zip(key, ladders, strict=True)):
+            seen.add(key)
+            start, end = sides(key)
+            heapq.heappush(queue, (energies[end].sum() - energies[start].sum(), key))
+
+    offer([0] * 2 * moved)
     while queue:
-        gap, hole, particles = heapq.heappop(queue)
-        if multiplicity == 1 or len(set(particles)) == moved:
-            yield gap, Configuration(multiplicity, (hole,) * moved, particles)
-        offer(hole - 1, particles)
-        for k in range(moved):
-            offer(hole, tuple(sorted((*particles[:k], particles[k] + 1, *particles[k + 1 :]))))
+        gap, rungs = heapq.heappop(queue)
+        start, end = sides(rungs)
+        yield gap, tuple(start), tuple(end)
+        for k in range(2 * moved):
+            offer([*rungs[:k], rungs[k] + 1, *rungs[k + 1 :]])
+
+
+def promotions(orbitals: Orbitals, multiplicity: int, moved: int) -> Candidates:
+    """Those that have this spin, by gap. With a local core orbital, only those out of it."""
+    closed, single, empty = (np.flatnonzero(orbitals.occupations == k).tolist() for k in (2, 1, 0))
+    routes = [(closed, empty)]
+    if orbitals.open_count and multiplicity == orbitals.open_count + 1:
+        routes = [(closed, single), (single, empty)]
+    if orbitals.local_core:
+        routes = [([orbitals.local_core[0]], end) for start, end in routes if start is closed]
+    streams = (_by_gap(orbitals.energies, *route, moved) for route in routes)
+    for gap, holes, particles in heapq.merge(*streams):
+        count = len({*holes, *particles})
+        # Within a degenerate set, it is the ground state turned round.
+        is_turn = orbitals.degenerate_sets[holes[0]] == orbitals.degenerate_sets[particles[0]]
+        if (moved == 1 and not (is_turn and single)) or (
+            moved == 2 and count in ((2, 3) if multiplicity == 1 else (3,))
+        ):
+            yield gap, Configuration(multiplicity, holes, particles)
 
 
 class Estimator:
     def __init__(self, session: Session) -> None:
-        self._orbitals = session.orbitals
+        self.session, self._orbitals = session, session.orbitals
         vectors = session.orbitals.coefficients
 
         @cache
@@ -58,26 +82,41 @@ class Estimator:
 
         self._integrals = integrals
 
-    def correction(self, configuration: Configuration) -> float:
-        """What the estimate adds to the orbital gap. Never negative."""
+    def margin(self, multiplicity: int) -> float:
+        if self._orbitals.open_count:
+            return _OPEN_SHELL_MARGIN
+        return (
+            _ELDA_SINGLET_MARGIN if multiplicity == 1 and self.session.theory.is_elda else _MARGIN
+        )
+
+    def gap(self, configuration: Configuration) -> float:
+        energies = self._orbitals.energies
+        return (
+            energies[list(configuration.particles)].sum()
+            - energies[list(configuration.holes)].sum()
+        )
+
+    def estimate(self, configuration: Configuration) -> float:
+        """Of the excitation energy. Never below the orbital gap."""
         change = configuration.occupations(self._orbitals) - self._orbitals.occupations
         moved = np.flatnonzero(change).tolist()
         coulomb = sum(
             change[p] * change[q] * self._integrals(p)[0][q] for p, q in product(moved, moved)
         )
         terms = configuration.k_terms(self._orbitals)
-        return _SHARE * (coulomb / 2 + sum(c * self._integrals(p)[1][q] for p, q, c in terms))
+        k_term = sum(c * self._integrals(p)[1][q] for p, q, c in terms)
+        return self.gap(configuration) + _SHARE * (coulomb / 2 + k_term)
 
     def ranked(
-        self, multiplicity: int, moved: Sequence[int], irrep: int | None
+        self, multiplicity: int, moved: Sequence[int], wanted: Callable[[Configuration], bool]
     ) -> Iterator[tuple[float, Configuration | None]]:
         """Rising estimates. One with no configuration only bounds those still to come."""
         waiting: list[tuple[float, Configuration]] = []
-        streams = (_by_gap(self._orbitals, multiplicity, count) for count in moved)
+        streams = (promotions(self._orbitals, multiplicity, count) for count in moved)
         for gap, configuration in heapq.merge(*streams):
             while waiting and waiting[0][0] <= gap:
                 yield heapq.heappop(waiting)
             yield gap, None
-            if irrep is None or configuration.irrep(self._orbitals) == irrep:
-                heapq.heappush(waiting, (gap + self.correction(configuration), configuration))
+            if wanted(configuration):
+                heapq.heappush(waiting, (self.estimate(configuration), configuration))
         yield from sorted(waiting)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from psi4_elda.search.candidates import MARGINS, Estimator
-from psi4_elda.solving.session import Session
+from psi4_elda.search.candidates import Estimator
 from psi4_elda.solving.solution import Failure, Solution
 from psi4_elda.states.configuration import Configuration
+from psi4_elda.units import HARTREE_IN_EV
 
 # Energies this close are one level, whose members keep the order of their orbitals.
 _SAME_LEVEL = 1e-7
+_CORE_MARGIN = 4.0 / HARTREE_IN_EV
 
 
 def rank_energy(outcome: Solution | Failure) -> float:
@@ -26,17 +27,19 @@ def by_energy(found: dict[Configuration, Solution | Failure]) -> dict[Configurat
         if (energy := rank_energy(found[configuration])) > level + _SAME_LEVEL:
             level = energy
         levels[configuration] = level
-    order = sorted(levels, key=lambda c: (levels[c], c.multiplicity, -c.holes[0], c.particles))
+    order = sorted(
+        levels, key=lambda c: (levels[c], c.multiplicity, [-k for k in c.holes], c.particles)
+    )
     return {configuration: levels[configuration] for configuration in order}
 
 
 def lowest_states(
-    session: Session,
     estimator: Estimator,
     count: int,
     multiplicity: int,
     moved: Sequence[int],
-    irrep: int | None = None,
+    wanted: Callable[[Configuration], bool] = lambda _: True,
+    ceiling: float = np.inf,
 ) -> tuple[dict[Configuration, Solution | Failure], list[Configuration]]:
     """The states, and the failed candidates that probably lie higher but might not.
 
@@ -44,9 +47,15 @@ def lowest_states(
     Two configurations cannot end as one state: each must stay mostly its own orbitals.
     """
     found: dict[Configuration, Solution | Failure] = {}
-    ceiling = np.inf
-    for estimate, configuration in estimator.ranked(multiplicity, moved, irrep):
-        if session.ground_energy + estimate - MARGINS[multiplicity] > ceiling:
+    session = estimator.session
+    floor = session.ground_energy - estimator.margin(multiplicity)
+    for estimate, configuration in estimator.ranked(multiplicity, moved, wanted):
+        if session.orbitals.local_core and configuration and not found:
+            # A core hole lies tens of eV above its estimate, each of them by much the same.
+            first = session.solve(configuration)
+            if isinstance(first, Solution):
+                floor = first.energy - estimate - _CORE_MARGIN
+        if floor + estimate > ceiling:
             break
         if configuration is None:
             continue
@@ -54,7 +63,7 @@ def lowest_states(
         if isinstance(outcome, Solution | Failure):
             found[configuration] = outcome
             if len(found) >= count:
-                ceiling = sorted(map(rank_energy, found.values()))[count - 1]
+                ceiling = min(ceiling, sorted(map(rank_energy, found.values()))[count - 1])
     kept = {configuration: found[configuration] for configuration in list(by_energy(found))[:count]}
     doubtful = [
         configuration

@@ -16,7 +16,7 @@ from psi4_elda.arrays import Array
 from psi4_elda.solver.objective import Objective, Pair, rotation_matrix
 from psi4_elda.solver.preconditioner import Measured, Preconditioner
 
-_HISTORY = 12
+_HISTORY = 16
 _REBUILD_DISTANCE = 0.1  # radians moved before the approximate Hessian is built anew
 _MAX_STEP = 0.3
 _LEAST_CURVATURE = 0.004  # hartree
@@ -25,8 +25,8 @@ _FIRST_SHARE, _LATER_SHARE = 0.6, 0.8
 _MAX_SHIFT = 0.02
 _ANHARMONICITY = 0.1  # a remembered gradient errs by about this times its squared distance
 # If three steps leave more than this share of the gradient, the softest modes are measured.
-_SLOW, _FIRST_MEASURE, _NEARLY_THERE = 0.3, 6, 3e-5
-_MEASURED_MODES, _SOFT, _PROBE, _KEPT_HISTORY = 8, 0.4, 1e-3, 0
+_SLOW, _FIRST_MEASURE, _NEARLY_THERE = 0.5, 9, 3e-5
+_MEASURED_MODES, _SOFT, _PROBE, _KEPT_HISTORY = 8, 0.4, 1e-3, 4
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -132,6 +133,12 @@ class Checkpoint:
             "ground", orbitals | _arrays(ground.solution) | {"gap": ground.gap, "drop": ground.drop}
         )
 
+    def kept_orbitals(self, name: str, orbitals: Orbitals) -> Orbitals:
+        """Those stored under this name, whose signs the stored rotations need; else these."""
+        if (stored := self._read(name)) is None:
+            self._write(name, stored := orbitals.arrays())
+        return replace(orbitals, **stored)  # type: ignore[arg-type]
+
     def load(self, name: str) -> Solution | OutOfRange | None:
         if (stored := self._read(name)) is None:
             return None
@@ -153,6 +160,7 @@ def _arrays(solution: Solution) -> dict[str, Any]:
         "position": solution.position,
         "fock_builds": solution.fock_builds,
         "weight": solution.weight,
+        "held": np.reshape(solution.held, (-1, 3)),
     }
 
 
@@ -163,4 +171,5 @@ def _solution(stored: dict[str, np.ndarray]) -> Solution:
         stored["position"],
         int(stored["fock_builds"]),
         float(stored["weight"]),
+        tuple((int(p), int(q), float(slope)) for p, q, slope in stored.get("held", ())),
     )

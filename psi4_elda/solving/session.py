@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine.engine import Engine
 from psi4_elda.engine.runtime import progress_bar
-from psi4_elda.solver.objective import RotationSpace, rotation_matrix
+from psi4_elda.solver.objective import Pair, RotationSpace, rotation_matrix
 from psi4_elda.solving import printing
 from psi4_elda.solving.checkpoint import Checkpoint
 from psi4_elda.solving.model import EnergyModel
@@ -30,11 +31,9 @@ from psi4_elda.solving.solution import (
 )
 from psi4_elda.states.configuration import Configuration, Members, ground_configuration
 from psi4_elda.states.form import EnergyForm
+from psi4_elda.states.terms import image_overlaps
 
-
-def storage_name(method: str, configuration: Configuration) -> str:
-    sides = ("_".join(map(str, side)) for side in (configuration.holes, configuration.particles))
-    return "-".join([method, str(configuration.multiplicity), *sides]).rstrip("-")
+_FAR = 0.1  # radians: another start may lead elsewhere
 
 
 class Solved(NamedTuple):
@@ -59,8 +58,9 @@ class Session:
         self.ground, self.orbitals = ground, ground.orbitals
         self.ground_configuration = ground_configuration(self.orbitals)
         self.reference = Reference(engine, theory, self.orbitals)
-        self._checkpoint = checkpoint or Checkpoint(None, self.system, theory)
+        self.checkpoint = checkpoint or Checkpoint(None, self.system, theory)
         self._outcomes: dict[str, Outcome] = {}
+        self._representations: dict[int, Array] = {}
         # The same states by eLDA, from which this theory's start.
         self.elda: Session = (
             self if theory.is_elda else Session(engine, theory.elda, ground, checkpoint)
@@ -70,9 +70,35 @@ class Session:
             self.reference.operators = self.elda.reference.operators
         self.operators = self.reference.operators
 
+    @cached_property
+    def ground_solution(self) -> Solution:
+        return required(self.solve(self.ground_configuration))
+
     @property
     def ground_energy(self) -> float:
-        return required(self.solve(self.ground_configuration)).energy
+        return self.ground_solution.energy
+
+    def storage_name(self, method: str, configuration: Configuration) -> str:
+        sides = (
+            "_".join(map(str, side)) for side in (configuration.holes, configuration.particles)
+        )
+        site = "" if self.system.site is None else f"-site{self.system.site}"
+        return "-".join([method + site, str(configuration.multiplicity), *sides]).rstrip("-")
+
+    def representation(self, number: int) -> Array:
+        """The full point group's matrices within one set of degenerate orbitals."""
+        if number not in self._representations:
+            own = self.orbitals.coefficients[:, self.orbitals.degenerate_sets == number]
+            self._representations[number] = self.system.symmetry.representation(own)
+        return self._representations[number]
+
+    def terms(self, configuration: Configuration) -> list[str]:
+        """Those of the full point group that the configuration holds."""
+        symmetry = self.system.symmetry
+        if not symmetry.group.is_larger:
+            return [symmetry.frame.label(configuration.characters(self.orbitals))]
+        overlaps = image_overlaps(configuration, self.orbitals, self.representation)
+        return [term for term, row in symmetry.group.projectors.items() if row @ overlaps > 0.02]
 
     def model(self, members: Members) -> EnergyModel:
         return EnergyModel(self.reference, self.theory.form(members, self.orbitals))
@@ -82,7 +108,12 @@ class Session:
         return RotationSpace(form.occupations, self.orbitals.irreps, form.active)
 
     def solve(
-        self, configuration: Configuration, *, ceiling: float = np.inf, start: Array | None = None
+        self,
+        configuration: Configuration,
+        *,
+        ceiling: float = np.inf,
+        start: Array | None = None,
+        held: tuple[Pair, ...] = (),
     ) -> Outcome:
         is_ground = configuration == self.ground_configuration
         if is_ground and self.theory.is_elda:
@@ -91,29 +122,44 @@ class Session:
             return replace(self.ground.solution, position=np.zeros(size), weight=1.0)
         title = configuration.label(self.orbitals)
         return self.solve_model(
-            storage_name("elda" if self.theory.is_elda else "dft", configuration),
+            self.storage_name("elda" if self.theory.is_elda else "dft", configuration)
+            + "".join(f"-held{p}_{q}" for p, q in held),
             title if self.theory.is_elda else f"{title}, {self.theory.name}",
             lambda: self.model({configuration: 1.0}),
             ceiling=ceiling,
             starts=lambda: [start] if start is not None else self._starts(configuration),
             minimise=is_ground,
+            may_hold=True,
+            held=held,
         )
+
+    def finish(
+        self, configuration: Configuration, held: tuple[Pair, ...] = ()
+    ) -> Solution | Failure:
+        """With no ceiling, a state is never given up."""
+        outcome = self.solve(configuration, held=held)
+        assert not isinstance(outcome, OutOfRange)
+        return outcome
 
     def _starts(self, configuration: Configuration) -> Iterator[Array | None]:
         if not self.theory.is_elda and configuration != self.ground_configuration:
             ground, space = self.ground_configuration, self.space({configuration: 1.0})
             # What this theory does to the ground state, it does much the same to any.
-            shift = self.space({ground: 1.0}).to_matrix(required(self.solve(ground)).position)
+            shift = self.space({ground: 1.0}).to_matrix(self.ground_solution.position)
             if isinstance(own := self.elda.solve(configuration), Solution):
                 yield own.position + space.to_vector(shift)
-            yield space.to_vector(shift)
+            else:
+                yield space.to_vector(shift)
+                return
+            if np.abs(own.position).max(initial=0) > _FAR:
+                yield space.to_vector(shift)
         else:
             yield None
 
     def solve_members(self, members: Members, start: Array | None = None) -> Outcome:
         if len(weighted := [member for member, weight in members.items() if weight]) == 1:
             return self.solve(weighted[0], start=start)
-        text = repr(sorted((storage_name("", c), round(w, 12)) for c, w in members.items()))
+        text = repr(sorted((self.storage_name("", c), round(w, 12)) for c, w in members.items()))
         name = "elda-ensemble-" + hashlib.sha256(text.encode()).hexdigest()[:16]
         return self.solve_model(
             name, "ensemble", lambda: self.model(members), starts=lambda: [start]
@@ -128,10 +174,12 @@ class Session:
         ceiling: float = np.inf,
         starts: Callable[[], Iterable[Array | None]] = lambda: [None],
         minimise: bool = False,
+        may_hold: bool = False,
+        held: tuple[Pair, ...] = (),
     ) -> Outcome:
         """Optimise `model()`, unless this run or its checkpoint has the answer already."""
         known = self._outcomes.get(name)
-        if known is None and isinstance(known := self._checkpoint.load(name), Solution):
+        if known is None and isinstance(known := self.checkpoint.load(name), Solution):
             printing.note(f"Read from the checkpoint: {title}")
         if known is None or (isinstance(known, OutOfRange) and known.bound <= ceiling):
             self.progress.set_postfix_str(title)
@@ -145,14 +193,18 @@ class Session:
                     ceiling=ceiling,
                     start=start,
                     minimise=minimise,
-                    may_hold=True,
+                    may_hold=may_hold,
+                    held=held,
                 )
-                if not isinstance(outcome, Failure):
+                is_held = isinstance(outcome, Solution) and len(outcome.held) > len(held)
+                if not (isinstance(outcome, Failure) or is_held):
                     known = outcome
                     break
-                known = known or outcome
+                known = (
+                    outcome if known is None or (is_held and isinstance(known, Failure)) else known
+                )
             assert known is not None
-            self._checkpoint.save(name, known)
+            self.checkpoint.save(name, known)
             self.progress.update()
         self._outcomes[name] = known
         return known

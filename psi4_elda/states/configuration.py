@@ -60,6 +60,16 @@ class Configuration:
             terms.append((first, second, 2))
         return tuple(sorted(terms))
 
+    def determinants(self, ground: Orbitals) -> list[tuple[list[int], list[int]]]:
+        """The alpha and the beta orbitals of each. The state is their sum, normalised."""
+        closed, single = (
+            np.flatnonzero(self.occupations(ground) == 2).tolist(),
+            self.open_orbitals(ground),
+        )
+        if not self.is_low_spin(ground):
+            return [(closed + single, closed)]
+        return [([*closed, q], [*closed, p]) for p, q in (single, single[::-1])]
+
     def irrep(self, ground: Orbitals) -> int:
         return reduce(xor, ground.irreps[self.open_orbitals(ground)].tolist(), 0)
 

@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from psi4_elda.errors import StateError, unknown_choice
+from psi4_elda.states.names import SPIN_NAMES, Name, parse_name
 
-SPIN_NAMES = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
 FORMS = (
+    "'S1', '1B1', 'singlet 2A1', 'singlet O 1s -> lumo', "
     "'ground', 'singlet homo-1 -> lumo', 'triplet 1b1 -> 4a1', 'singlet homo^2 -> lumo+1^2', "
     "'singlet homo^2 -> lumo, lumo+1', 'singlet homo-1, homo -> lumo^2', "
     "'singlet B1', 'triplet', "
@@ -20,9 +21,12 @@ _ORBITAL = re.compile(
     rf"(?:(?P<base>homo|lumo)(?P<offset>[+-]\d{{1,6}})?|(?P<number>\d{{1,6}})(?P<irrep>{_IRREP}))"
     r"(?P<twice>\^2)?"
 )
+_CORE = re.compile(r"(?P<element>[a-z]{1,2}) ?(?P<atom>\d{1,3})? ?\(?1s\)?")
+_ORBITAL_KINDS = re.compile(r"\b(n|pi|π|sigma|σ)\*? ?(-+>?|,|to) ?(pi|π|sigma|σ|3[sp]|ryd)")
 # Other ways to type the same thing. Psi4's `set` lines allow no space, ">" or "^".
 _SPELLINGS = {
-    "_": " ", "→": "->", " to ": "->", "**": "^", "²": "^2", "−": "-", "–": "-",
+    "_": " ", "→": "->", "⟶": "->", "➔": "->", "⇒": "->", "-->": "->", "=>": "->",
+    " to ": "->", "**": "^", "²": "^2", "−": "-", "–": "-",
     "′": "'", "″": "''", '"': "''",
 }  # fmt: skip
 
@@ -41,12 +45,28 @@ class OrbitalName:
 
 
 @dataclass(frozen=True)
+class Site:
+    """The 1s orbital of an atom of this element. `atom` counts all atoms, from 1."""
+
+    element: str
+    atom: int | None
+
+
+def parse_site(text: str) -> Site | None:
+    if not (match := _CORE.fullmatch(" ".join(text.lower().replace("_", " ").split()))):
+        return None
+    return Site(match["element"].capitalize(), int(match["atom"]) if match["atom"] else None)
+
+
+@dataclass(frozen=True)
 class StateLabel:
     text: str
     multiplicity: int | None = None  # None: the ground state
     holes: tuple[OrbitalName, ...] = ()  # one for each electron moved
     particles: tuple[OrbitalName, ...] = ()
-    irrep: str | None = None
+    irrep: str | None = None  # if the label could be one of Psi4's irreps
+    name: Name | None = None
+    site: Site | None = None  # the hole, if that is a local core orbital
 
 
 def spin_name(multiplicity: int) -> str:
@@ -62,6 +82,20 @@ def parse_state(text: object) -> StateLabel:
     spin, _, rest = plain.strip().partition(" ")
     if spin == "ground" and not rest:
         return StateLabel(text)
+    if name := parse_name(text):
+        is_plain = spin in SPIN_NAMES and re.fullmatch(_IRREP, rest.strip())
+        return StateLabel(
+            text, name.multiplicity, irrep=rest.strip() if is_plain else None, name=name
+        )
+    if _ORBITAL_KINDS.search(plain):
+        raise StateError(
+            f"State {text!r} names kinds of orbital, which cannot be told for sure. Ask for "
+            "singlets=6, read the state off the table, and name it as in 'S1', '1A2' or "
+            "'singlet homo -> lumo'."
+        )
+    if spin not in SPIN_NAMES and "->" in plain and re.match(r"homo|lumo|\d|\w{1,4} 1s", plain):
+        own = " -> ".join(side.strip() for side in plain.split("->"))
+        raise StateError(f"State {text!r} needs a spin. Write 'singlet {own}' or 'triplet {own}'.")
     if spin not in SPIN_NAMES:
         choice = unknown_choice("spin", spin, SPIN_NAMES[:6])
         raise StateError(f"State {text!r}: {choice} Valid forms: {FORMS}.")
@@ -75,6 +109,10 @@ def parse_state(text: object) -> StateLabel:
         raise StateError(
             f"State {text!r} needs one '->' between its orbitals. Valid forms: {FORMS}."
         )
+    if site := parse_site(sides[0]):
+        if len(particles := _parse_orbitals(sides[1], text)) > 1:
+            raise StateError(f"State {text!r}: one electron leaves a core orbital.")
+        return StateLabel(text, multiplicity, particles=particles, site=site)
     holes, particles = (_parse_orbitals(side, text) for side in sides)
     if len(holes) != len(particles):
         raise StateError(

@@ -26,6 +26,8 @@ class Orbitals:
     degenerate_sets: Indices
     # |m| about the axis of a linear molecule or an atom; otherwise -1.
     axial_momenta: Indices
+    # The number and name of a core orbital that has been localised, such as "O2 1s".
+    local_core: tuple[int, str] | None = None
 
     def __len__(self) -> int:
         return len(self.energies)
@@ -39,12 +41,14 @@ class Orbitals:
         return int(np.count_nonzero(self.occupations == 1))
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {field.name: getattr(self, field.name) for field in fields(self)[:-1]}
 
     def reordered(self, order: Indices) -> Orbitals:
         return replace(self, **{name: array[..., order] for name, array in self.arrays().items()})
 
     def frontier_name(self, index: int) -> str:
+        if self.local_core and self.local_core[0] == index:
+            return self.local_core[1]
         return frontier_name(index, self.occupied_count)
 
     def irrep_name(self, index: int, labels: list[str]) -> str:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from psi4_elda.arrays import Indices
 from psi4_elda.errors import StateError
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.labels import OrbitalName, StateLabel, irrep_index, spin_name
+from psi4_elda.states.names import Name, terms_named
 from psi4_elda.states.orbitals import frontier_name
 
 
@@ -22,6 +24,18 @@ class LowestOf:
 
 
 @dataclass(frozen=True)
+class Named:
+    """A state of the coupled spectrum: the `count`-th excited level of a spin and of these terms."""
+
+    multiplicity: int
+    terms: tuple[str, ...] | None
+    count: int
+
+
+Target = Configuration | LowestOf | Named
+
+
+@dataclass(frozen=True)
 class Resolver:
     """Knows how many orbitals are filled, and each orbital's irrep."""
 
@@ -29,6 +43,9 @@ class Resolver:
     open_count: int
     irreps: Indices
     irrep_labels: list[str]
+    terms: Sequence[str] = ()  # of the full point group
+    ground_term: str = ""
+    core: int = 0  # the orbital that a label's site stands for
 
     def check(self, label: StateLabel) -> None:
         """All that can be checked while the order of the irreps is not yet known."""
@@ -38,7 +55,7 @@ class Resolver:
         if all(name.is_frontier for name in names):
             self.resolve(label)
 
-    def resolve(self, label: StateLabel) -> Configuration | LowestOf:
+    def resolve(self, label: StateLabel) -> Target:
         if label.multiplicity is None:
             return Configuration(self.open_count + 1)
         if (label.multiplicity + self.open_count) % 2 == 0:
@@ -47,9 +64,42 @@ class Resolver:
                 f"State {label.text!r}: this molecule's number of electrons makes a "
                 f"{spin_name(label.multiplicity)} impossible. Valid choices: {kinds}."
             )
+        if label.site:
+            hole = OrbitalName("1s", "homo", self.core + 1 - self.closed_count - self.open_count)
+            return self._promotion(replace(label, holes=(hole,)), label.multiplicity)
         if label.holes:
             return self._promotion(label, label.multiplicity)
+        is_psi4s = (label.irrep or "").replace("p", "'") in map(str.lower, self.irrep_labels)
+        if label.name and (self.open_count or not is_psi4s):
+            return self._named(label, label.name)
         return self._without_orbitals(label, label.multiplicity)
+
+    def searchable_spins(self) -> list[int]:
+        """Those whose promotions are one determinant, or the singlet of one."""
+        return [self.open_count + 1, *([self.open_count + 3] if self.closed_count else [])]
+
+    def _named(self, label: StateLabel, name: Name) -> Target:
+        ground, terms = Configuration(self.open_count + 1), None
+        has_ground = name.multiplicity == ground.multiplicity
+        if name.multiplicity not in self.searchable_spins():
+            spins = " and ".join(spin_name(spin) + "s" for spin in self.searchable_spins())
+            raise StateError(
+                f"State {label.text!r}: on a {spin_name(ground.multiplicity)} molecule, such names "
+                f"find {spins}. Give the molecule another multiplicity"
+                + (", or ask for 'singlet'." if self.open_count == 2 else ".")
+            )
+        count = 1 if name.number is None else name.number
+        if name.term:
+            if not (terms := tuple(terms_named(name.term, self.terms))):
+                raise StateError(
+                    f"State {label.text!r}: Unknown irrep or term {name.term.capitalize()!r} in "
+                    f"this point group. Valid choices: {', '.join(self.terms)}."
+                )
+            has_ground = has_ground and count > 0 and self.ground_term in terms
+            count -= has_ground and name.number is not None
+        if count == 0 and not has_ground:
+            raise StateError(f"State {label.text!r} does not exist: these states count from 1.")
+        return Named(name.multiplicity, terms, count) if count else ground
 
     def _without_orbitals(self, label: StateLabel, multiplicity: int) -> Configuration | LowestOf:
         if label.irrep is not None:
@@ -65,7 +115,7 @@ class Resolver:
         if (self.open_count, multiplicity) == (0, 1):
             raise StateError(
                 f"State {label.text!r} is ambiguous on a singlet molecule. Valid choices: "
-                "'ground', 'singlet homo -> lumo', an irrep as in 'singlet B1', or singlets=1."
+                "'ground', 'singlet homo -> lumo', 'S1', an irrep as in 'singlet B1', or singlets=1."
             )
         if multiplicity == self.open_count + 1 or (self.open_count, multiplicity) == (2, 1):
             return Configuration(multiplicity)

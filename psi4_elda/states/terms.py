@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations, product
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from psi4_elda.arrays import Array
 from psi4_elda.states.configuration import Configuration
@@ -48,23 +49,36 @@ def degenerate_partners(configuration: Configuration, ground: Orbitals) -> list[
     for choice in product(*choices):
         if len(set(choice)) == len(moved) and pattern(choice) == pattern(moved):
             found.add(configuration.renumbered(dict(zip(moved, map(int, choice), strict=True))))
-    return sorted(found - {configuration}, key=lambda c: (-c.holes[0], c.particles))
+    return sorted(found - {configuration}, key=lambda c: ([-k for k in c.holes], c.particles))
 
 
-def linear_term(configuration: Configuration, ground: Orbitals, signs: Array) -> str:
-    """Such as Πu, or Σ+/Δ for a mixture. `signs` are the operations behind the characters."""
-    occupations = configuration.occupations(ground)
-    choices = []
-    for members in (ground.degenerate_sets == k for k in np.unique(ground.degenerate_sets)):
-        filling, m = sorted(occupations[members]), int(ground.axial_momenta[members][0])
-        if m and sum(filling) % 2:
-            choices.append([m, -m])
-        elif filling == [0, 2]:
-            choices.append([0, 2 * m, -2 * m])
-        elif filling == [1, 1] and configuration.is_low_spin(ground):
-            choices.append([2 * m, -2 * m])
-    momenta = sorted({abs(sum(choice)) for choice in product(*choices)})
-    return "/".join(term_name(m, configuration.characters(ground), signs) for m in momenta)
+def image_overlaps(
+    state: Configuration, ground: Orbitals, representation: Callable[[int], Array]
+) -> Array:
+    """<state|g|state> for each operation g, from its matrices within each degenerate set."""
+    occupations, sets = state.occupations(ground), ground.degenerate_sets
+    # A full or empty set is left as it is.
+    numbers = [
+        k for k in np.unique(sets[occupations > 0]) if (occupations[sets == k] < 2).any()
+    ] or [sets[0]]
+    members = np.concatenate([np.flatnonzero(sets == k) for k in numbers]).tolist()
+    matrices = np.array(
+        [block_diag(*blocks) for blocks in zip(*map(representation, numbers), strict=True)]
+    )
+    own = [
+        [[members.index(k) for k in spin if k in members] for spin in d]
+        for d in state.determinants(ground)
+    ]
+    return sum(
+        np.prod(
+            [
+                np.linalg.det(matrices[:, rows][:, :, columns])
+                for rows, columns in zip(left, right, strict=True)
+            ],
+            axis=0,
+        )
+        for left, right in product(own, own)
+    ) / len(own)
 
 
 def term_name(axial_momentum: int, characters: Array, signs: Array) -> str:

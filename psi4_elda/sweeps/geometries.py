@@ -16,7 +16,7 @@ _HEADINGS = {
     "molecule": "Molecule",
     "method": "Method",
     "label": "State",
-    "mulliken_irrep": "Irrep",
+    "symmetry": "Term",
     "energy": "Energy [Eh]",
     "excitation_energy_ev": "dE [eV]",
     "oscillator_strength": "f",
@@ -40,6 +40,7 @@ def _figure(names: list[str], rows: list[Row]) -> Figure:
     figure = Figure((7, min(60, 1.8 + 0.35 * len(names))), layout="constrained")
     axes = figure.subplots()
     states = [row for row in rows if row["method"] == "elda" and row["converged"]]
+    states = [row for row in rows if row["method"] == "coupled" and row["converged"]] or states
     excited = [row for row in states if row["kind"] != "ground"]
     column = "excitation_energy_ev" if excited else "energy_hartree"
     for group, (colour, marker) in _STYLES.items():
@@ -49,7 +50,7 @@ def _figure(names: list[str], rows: list[Row]) -> Figure:
     shown = [name if len(name) <= 30 else "…" + name[-29:] for name in names]
     axes.set_yticks(range(len(names)), shown, parse_math=False)
     axes.set_ylim(len(names) - 0.5, -0.5)
-    axes.set_xlabel("eLDA excitation energy (eV)" if excited else "eLDA energy (hartree)")
+    axes.set_xlabel("Excitation energy (eV)" if excited else "Energy (hartree)")
     axes.grid(axis="y", linewidth=0.4)
     if states:
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
@@ -70,7 +71,10 @@ def sweep(folder: SweepFolder, tasks: Mapping[str, Task]) -> Summary:
         for name, result in results.items()
         for row in result_table.rows(result)
     ]
-    shown = [{**row, "energy": _energy_text(row)} for row in rows]
+    shown = [
+        {**row, "energy": _energy_text(row), "symmetry": row["term"] or row["mulliken_irrep"]}
+        for row in rows
+    ]
     warnings = [
         f"{row['molecule']}, {row['label']}: {row['notes']}"
         for row in rows

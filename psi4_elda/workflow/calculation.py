@@ -5,50 +5,45 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from psi4_elda import xc
-from psi4_elda.compare.mom import Mom
-from psi4_elda.compare.tdlda import Root, TdldaSolver, pair_up
+from psi4_elda.coupling.mixing import Mixture
+from psi4_elda.coupling.spectrum import Spectrum, of_list
 from psi4_elda.energy.theory import Theory
-from psi4_elda.engine import libxc, options
+from psi4_elda.engine import options
 from psi4_elda.engine.engine import start_engine
 from psi4_elda.engine.molecule import to_molecule
 from psi4_elda.engine.system import System
-from psi4_elda.errors import ConvergenceError, StateError
+from psi4_elda.errors import StateError
 from psi4_elda.ground.canonical import keeps_symmetry
+from psi4_elda.ground.local_holes import find_atom, site_session
 from psi4_elda.ground.lowest import find_ground
-from psi4_elda.nuclear.following import Anchor, follow
-from psi4_elda.search.candidates import Estimator
-from psi4_elda.search.lowest import by_energy, lowest_states, rank_energy
+from psi4_elda.search.lowest import by_energy, lowest_states
 from psi4_elda.solving import printing
 from psi4_elda.solving.checkpoint import Checkpoint
 from psi4_elda.solving.session import Session, Solved
-from psi4_elda.solving.solution import Failure, Outcome, Solution, required
-from psi4_elda.states.configuration import Configuration, Members
-from psi4_elda.states.labels import StateLabel
-from psi4_elda.states.resolve import LowestOf
+from psi4_elda.solving.solution import Failure, Solution, required
+from psi4_elda.states.configuration import Configuration
+from psi4_elda.states.labels import Site, StateLabel
+from psi4_elda.states.resolve import LowestOf, Named, Target
+from psi4_elda.workflow.comparisons import Comparisons, compare
 from psi4_elda.workflow.preflight import check_request, make_resolver
-from psi4_elda.workflow.request import Request
+from psi4_elda.workflow.request import SEARCHES, Request
 
-# What an orbital must keep of itself over one step of a geometry optimisation.
-_LEAST_STEP_WEIGHT = 0.5
+Outcomes = dict[Configuration, Solution | Failure]
 
 
 @dataclass(frozen=True)
 class Found:
+    session: Session
     configuration: Configuration
     outcome: Solution | Failure
-    requested: str | None  # the label as the user gave it; None if a search found the state
+    requested: StateLabel | None = None  # None if a search found the state
+    mixture: Mixture | None = None  # if a coupled state was asked for, which this leads
 
-
-@dataclass(frozen=True)
-class SolvedEnsemble:
-    weights: Members
-    solution: Solution
+    @property
+    def solved(self) -> Solved:
+        return Solved(self.session, {self.configuration: 1.0}, required(self.outcome))
 
 
 @dataclass
@@ -58,151 +53,168 @@ class Calculation:
     request: Request
     session: Session
     states: list[Found] = field(default_factory=list)
-    ensemble: SolvedEnsemble | None = None
-    mom: dict[Configuration, Outcome] = field(default_factory=dict)
-    roots: dict[int | None, list[Root]] = field(default_factory=dict)  # by multiplicity
-    paired_roots: dict[Configuration, Root] = field(default_factory=dict)
+    coupled: list[Mixture] = field(default_factory=list)
+    ensemble: Solved | None = None
+    comparisons: Comparisons = field(default_factory=Comparisons)
     warnings: list[str] = field(default_factory=list)
+    _spectra: dict[int | None, Spectrum] = field(default_factory=dict)  # by the site of the hole
 
-    @cached_property
-    def _estimator(self) -> Estimator:
-        return Estimator(self.session)
+    @property
+    def ground(self) -> Found:
+        return Found(self.session, self.session.ground_configuration, self.session.ground_solution)
 
     def solved(self) -> Iterator[tuple[int, Solved]]:
         """All that converged, by its row in the table. An ensemble's is -1."""
-        session, ground = self.session, self.session.ground_configuration
-        yield 0, Solved(session, {ground: 1.0}, required(session.solve(ground)))
-        for number, state in enumerate(self.states, start=1):
+        for number, state in enumerate([self.ground, *self.states]):
             if isinstance(state.outcome, Solution):
-                yield number, Solved(session, {state.configuration: 1.0}, state.outcome)
+                yield number, state.solved
         if self.ensemble:
-            yield -1, Solved(session, self.ensemble.weights, self.ensemble.solution)
+            yield -1, self.ensemble
 
     def solve(self) -> None:
-        request, system = self.request, self.session.system
-        resolver = make_resolver(system, self.session.orbitals.irreps)
+        request = self.request
         # All labels first, so that a bad one costs no solve.
-        targets = [(label, resolver.resolve(label)) for label in request.states]
-        members = [(label, resolver.resolve(label), w) for label, w in request.ensemble]
+        targets = [(label, self._resolve(label)) for label in request.states]
+        members = [(label, self._resolve(label), weight) for label, weight in request.ensemble]
         for label, target in targets:
-            configuration = self._configuration(label, target)
-            outcome = self.session.solve(configuration)
-            assert isinstance(outcome, Solution | Failure)
-            self.states.append(Found(configuration, outcome, label.text))
-        self._search()
-        if "mom" in request.compare:
-            for state in [
-                self.session.ground_configuration,
-                *(s.configuration for s in self.states),
-            ]:
-                self.mom[state] = self._mom.solve(state)
-        if "tdlda" in request.compare:
-            try:
-                self._solve_tdlda()
-            except ConvergenceError as error:
-                self.warnings.append(f"TDLDA failed: {error}")
+            self.states.append(self._find(label, target))
+        listed = [s for s in self.states if request.coupled and s.mixture is None]
+        searched = self._search()
+        self._couple(listed, searched)
+        self.comparisons = compare(
+            request, self.session, [(s.session, s.configuration) for s in self.states]
+        )
         if members:
             weights = {self._configuration(label, target): w for label, target, w in members}
             if len(weights) < len(members):
                 raise StateError(
                     "Two members of the ensemble are the same state. Add their weights."
                 )
-            self.ensemble = SolvedEnsemble(weights, required(self.session.solve_members(weights)))
+            self.ensemble = Solved(
+                self.session, weights, required(self.session.solve_members(weights))
+            )
 
-    def _lowest(
-        self, count: int, multiplicity: int, moved: tuple[int, ...], irrep: int | None = None
-    ) -> dict[Configuration, Solution | Failure]:
-        found, doubtful = lowest_states(
-            self.session, self._estimator, count, multiplicity, moved, irrep
+    def _spectrum(self, site: Site | None) -> Spectrum:
+        atom = site and find_atom(self.session.system, site, "core")
+        if atom not in self._spectra:
+            self._spectra[atom] = Spectrum(
+                self.session if atom is None else site_session(self.session, atom)
+            )
+        return self._spectra[atom]
+
+    def _resolve(self, label: StateLabel) -> Target:
+        session = self._spectrum(label.site).session
+        orbitals, ground_term = (
+            session.orbitals,
+            "/".join(session.terms(session.ground_configuration)),
         )
+        core = orbitals.local_core[0] if orbitals.local_core else 0
+        return make_resolver(
+            session.system, orbitals.irreps, ground_term=ground_term, core=core
+        ).resolve(label)
+
+    def _find(self, label: StateLabel, target: Target) -> Found:
+        spectrum = self._spectrum(label.site)
+        if not isinstance(target, Named):
+            configuration = self._configuration(label, target)
+            return Found(
+                spectrum.session, configuration, spectrum.session.finish(configuration), label
+            )
+        if not (components := spectrum.named(target)):
+            raise _missing(label)
+        self.coupled += components
+        leading = components[0].leading
+        return Found(self.session, leading, self.session.finish(leading), label, components[0])
+
+    def _configuration(self, label: StateLabel, target: Target) -> Configuration:
+        if isinstance(target, Configuration):
+            return target
+        assert isinstance(target, LowestOf)
+        orbitals, irrep = self.session.orbitals, target.irrep
+        found = self._lowest(
+            self._spectrum(None),
+            1,
+            target.multiplicity,
+            (1, 2),
+            lambda own: irrep in (None, own.irrep(orbitals)),
+        )
+        if not found:
+            raise _missing(label)
+        return next(iter(found))
+
+    def _lowest(self, spectrum: Spectrum, *arguments: Any) -> Outcomes:
+        found, doubtful = lowest_states(spectrum.estimator, *arguments)
         self.warnings += [
-            f"The search's candidate '{candidate.label(self.session.orbitals)}' did not converge. "
-            "It probably lies above the states listed, but that is not certain."
+            f"The search's candidate '{candidate.label(spectrum.session.orbitals)}' did not "
+            "converge. It probably lies above the states listed, but that is not certain."
             for candidate in doubtful
         ]
         return found
 
-    def _configuration(self, label: StateLabel, target: Configuration | LowestOf) -> Configuration:
-        if isinstance(target, Configuration):
-            return target
-        found = self._lowest(1, target.multiplicity, (1, 2), target.irrep)
-        if not found:
-            raise StateError(
-                f"State {label.text!r} does not exist in this basis. Use a larger one."
-            )
-        return next(iter(found))
-
-    def _search(self) -> None:
-        request, found = self.request, dict[Configuration, Solution | Failure]()
-        kinds = ((request.singlets, 1, 1), (request.triplets, 3, 1), (request.doubles, 1, 2))
-        for count, multiplicity, moved in kinds:
-            if count:
-                found |= self._lowest(count, multiplicity, (moved,))
-        asked = {state.configuration for state in self.states}
+    def _search(self) -> Outcomes:
+        spectrum, found = self._spectrum(self.request.core), Outcomes()
+        for key, count in self.request.searches.items():
+            multiplicity, moved = SEARCHES[key]
+            found |= self._lowest(spectrum, count, multiplicity, (moved,))
+        asked = {
+            s.configuration for s in self.states if s.session is spectrum.session and not s.mixture
+        }
         for configuration, level in by_energy(found).items():
             outcome = found[configuration]
             if isinstance(outcome, Solution):
                 outcome = replace(outcome, energy=level)
             if configuration not in asked:
-                self.states.append(Found(configuration, outcome, None))
+                self.states.append(Found(spectrum.session, configuration, outcome))
+        return found
 
-    @cached_property
-    def _mom(self) -> Mom:
-        name = self.request.compare_xc
-        return Mom(
-            self.session, libxc.slater_with(name) if name in libxc.CORRELATIONS else xc.get(name)
-        )
-
-    def _reach(self, single: Configuration) -> float:
-        """About where its TDLDA root lies: the orbital gap, or the eLDA energy if higher."""
-        energies, outcome = self.session.orbitals.energies, self.session.solve(single)
-        assert isinstance(outcome, Solution | Failure)
-        excitation = rank_energy(outcome) - self.session.ground_energy
-        return max(excitation, energies[single.particles[0]] - energies[single.holes[0]])
-
-    def _solve_tdlda(self) -> None:
-        tdlda = TdldaSolver(self._mom)
-        states = list(dict.fromkeys(state.configuration for state in self.states))
-        counts: dict[int | None, int] = {1: self.request.singlets, 3: self.request.triplets}
-        if self.session.system.open_count:
-            counts = {None: len(states)}
-        for multiplicity, searched in counts.items():
-            spin = multiplicity or self.session.ground_configuration.multiplicity
-            singles = [c for c in states if len(c.holes) == 1 and c.multiplicity == spin]
-            count = searched or len(singles)
-            roots = tdlda.roots(
-                multiplicity, count, max(map(self._reach, singles), default=-np.inf)
-            )
-            self.roots[multiplicity] = roots[:count]
-            self.paired_roots |= {c: roots[k] for c, k in pair_up(singles, roots).items()}
+    def _couple(self, listed: list[Found], searched: Outcomes) -> None:
+        if self.request.coupled is False:
+            return
+        spectrum, found = self._spectrum(self.request.core), []
+        rest = {
+            own.session: [s.configuration for s in listed if s.session is own.session]
+            for own in self._spectra.values()
+        }
+        own = rest[spectrum.session] = [*rest[spectrum.session], *searched]
+        for key, count in self.request.searches.items():
+            multiplicity, moved = SEARCHES[key]
+            if moved == 1 and spectrum.has_partners:
+                singles = [c for c in own if (c.multiplicity, len(c.holes)) == (multiplicity, 1)]
+                forced = [c for c in singles if any(s.configuration == c for s in listed)]
+                found += spectrum.singles(multiplicity).lowest(count, listed=forced)
+                own[:] = [c for c in own if c not in singles]
+        for session, configurations in rest.items():
+            found += of_list(session, list(dict.fromkeys(configurations)))
+        # A state that was named may be among those of the search.
+        for named in self.coupled:
+            if not any(named.is_same_as(other) for other in found):
+                found.append(named)
+        self.coupled = sorted(found, key=lambda mixture: round(mixture.energy, 9))
 
 
-def _followed(
-    request: Request, session: Session, members: Members, solution: Solution
-) -> Calculation:
-    if request.ensemble:
-        return Calculation(request, session, ensemble=SolvedEnsemble(members, solution))
-    states = [Found(next(iter(members)), solution, label.text) for label in request.states]
-    return Calculation(request, session, states)
+def _missing(label: StateLabel) -> StateError:
+    return StateError(f"State {label.text!r} does not exist in this basis. Use a larger one.")
 
 
 @contextmanager
-def calculate(source: Any, request: Request, anchor: Anchor | None = None) -> Iterator[Calculation]:
-    """Solve the request. Psi4's options are the request's, and the engine alive, in the block.
-
-    With an `anchor`, the request's one state is the anchor's, followed to this geometry.
-    """
+def prepared(source: Any, request: Request, **settings: Any) -> Iterator[tuple[System, Theory]]:
+    """The request, checked against the molecule. Psi4's options are the request's in the block."""
     with options.overridden(request.options):
         molecule = to_molecule(source, request.charge, request.multiplicity)
-        system = System(molecule, options.ScfOptions.read())
-        check_request(system, request)
-        if anchor:
-            with follow(anchor, system, _LEAST_STEP_WEIGHT) as solved:
-                yield _followed(request, *solved)
-            return
-        theory = Theory.named(request.xc)
+        system, theory = (
+            System(molecule, options.ScfOptions.read(), **settings),
+            Theory.named(request.xc),
+        )
         if theory.semilocal:
             theory.semilocal.dispersion(system.molecule)  # so that a missing program costs nothing
+        yield system, theory
+
+
+@contextmanager
+def calculate(source: Any, request: Request) -> Iterator[Calculation]:
+    """Solve the request. The engine is alive in the block."""
+    with prepared(source, request) as (system, theory):
+        check_request(system, request)
         checkpoint = Checkpoint(request.checkpoint, system, theory)
         with start_engine(system, theory.omega, theory.has_slopes) as engine:
             printing.header(engine, theory)

@@ -2,34 +2,69 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from psi4_elda.arrays import Indices
 from psi4_elda.engine.cube import cube_grid
 from psi4_elda.engine.system import System
 from psi4_elda.errors import InputError, StateError
+from psi4_elda.ground.local_holes import find_atom
 from psi4_elda.ground.lowest import check_filling
-from psi4_elda.states.resolve import Resolver
-from psi4_elda.workflow.request import Request
+from psi4_elda.states.labels import spin_name
+from psi4_elda.states.resolve import Named, Resolver
+from psi4_elda.workflow.request import SEARCHES, Request
 
 
-def make_resolver(system: System, irreps: Indices) -> Resolver:
-    return Resolver(system.closed_count, system.open_count, irreps, system.irreps.labels)
+def make_resolver(system: System, irreps: Indices, **known: Any) -> Resolver:
+    terms = list(system.symmetry.group.projectors)
+    return Resolver(
+        system.closed_count, system.open_count, irreps, system.irreps.labels, terms, **known
+    )
+
+
+def _check_searches(system: System, request: Request, resolver: Resolver) -> None:
+    closed, single = 1 if request.core else system.closed_count, system.open_count
+    empty = len(system.orthonormal_irreps) - system.closed_count - single
+    for key, count in request.searches.items():
+        multiplicity, moved = SEARCHES[key]
+        if multiplicity not in resolver.searchable_spins() or (single and moved == 2):
+            valid = [
+                k
+                for k, (spin, n) in SEARCHES.items()
+                if spin in resolver.searchable_spins() and (n == 1 or not single)
+            ]
+            needs = "a closed-shell molecule" if multiplicity == 1 else "a molecule of another spin"
+            raise InputError(
+                f"{key}= needs {needs}. A {spin_name(single + 1)} takes "
+                f"{', '.join(f'{k}=' for k in valid) or 'only states='}"
+                + (", and the state 'singlet'." if single == 2 else ".")
+            )
+        most = closed * empty
+        if moved == 2:
+            most *= (closed + empty) / 2
+        elif single and multiplicity == single + 1:
+            most = single * (closed + empty * (not request.core))
+        if count > most:
+            raise StateError(f"{key}={count}, but this basis has only {round(most)}.")
 
 
 def check_request(system: System, request: Request) -> None:
     check_filling(system)
     resolver = make_resolver(system, system.orthonormal_irreps)
-    for label in (*request.states, *(label for label, _ in request.ensemble)):
+    for label in (*request.states, *(members := [label for label, _ in request.ensemble])):
         resolver.check(label)
-    if request.searches and system.open_count:
-        raise InputError(
-            "singlets=, triplets= and doubles= need a closed-shell molecule. For an open shell, "
-            "name the states, such as 'singlet' or 'doublet homo -> lumo'."
-        )
-    empty = len(system.orthonormal_irreps) - system.closed_count
-    singles, doubles = system.closed_count * empty, system.closed_count * empty * (empty + 1) // 2
-    for key, most in (("singlets", singles), ("triplets", singles), ("doubles", doubles)):
-        if getattr(request, key) > most:
-            raise StateError(f"{key}={getattr(request, key)}, but this basis has only {most}.")
+        is_named = label.name and isinstance(resolver.resolve(label), Named)
+        if label in members and (is_named or label.site):
+            raise StateError(f"State {label.text!r} cannot be in an ensemble. Name its promotion.")
+        if is_named and request.coupled is False:
+            raise StateError(
+                f"State {label.text!r} names a coupled state. Leave out coupled=False."
+            )
+        if label.site:
+            find_atom(system, label.site, label.text)
+    if request.core:
+        find_atom(system, request.core, "core")
+    _check_searches(system, request, resolver)
     if "cube" in request.files:
         cube_grid(system)
     if "molden" in request.files and system.basis.max_am() > 4:

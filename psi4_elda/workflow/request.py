@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import numbers
 import os
@@ -14,11 +15,20 @@ from psi4_elda import xc as registry
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine.presence import has_psi4
 from psi4_elda.errors import InputError, UnsupportedError, unknown_choice
-from psi4_elda.states.labels import StateLabel, parse_state
+from psi4_elda.states.labels import Site, StateLabel, parse_site, parse_state
 
 METHODS = ("tdlda", "mom")
 COMPARISON_FUNCTIONALS = ("pw92", "vwn", "vwn-rpa")
 FILES = ("json", "csv", "plot", "molden", "cube")
+# Each search's multiplicity, and the number of electrons that it moves.
+SEARCHES = {
+    "singlets": (1, 1),
+    "triplets": (3, 1),
+    "doubles": (1, 2),
+    "doublets": (2, 1),
+    "quartets": (4, 1),
+}
+_COUNTS_ELSEWHERE = ("nstates", "n_states", "nroots", "n_roots", "roots", "tdscf_states", "nstate")
 MAX_STATES = 500
 _WEIGHT_SUM_TOLERANCE = 1e-6
 
@@ -29,6 +39,10 @@ class Request:
     singlets: int = 0
     triplets: int = 0
     doubles: int = 0
+    doublets: int = 0
+    quartets: int = 0
+    core: Site | None = None
+    coupled: bool | None = None  # None: a search is coupled, and a list is not
     compare: tuple[str, ...] = ()
     xc: str | Mapping[str, Any] = "cofe"
     compare_xc: str = "pw92"
@@ -49,13 +63,13 @@ class Request:
             keywords["xc"] = alias
         for key in keywords:
             if key not in KEYWORDS:
-                raise InputError(unknown_choice("keyword", key, KEYWORDS))
+                raise unknown_keyword(key, KEYWORDS)
         given = {key: value for key, value in keywords.items() if value is not None}
         request = cls(
             states=tuple(parse_state(text) for text in _as_list(given.get("states", ()))),
-            singlets=_integer(given, "singlets", 0, MAX_STATES) or 0,
-            triplets=_integer(given, "triplets", 0, MAX_STATES) or 0,
-            doubles=_integer(given, "doubles", 0, MAX_STATES) or 0,
+            **{key: _integer(given, key, 0, MAX_STATES) or 0 for key in SEARCHES},  # type: ignore[arg-type]
+            core=_site(given["core"]) if "core" in given else None,
+            coupled=_switch(given, "coupled"),
             compare=_choices("comparison", given.get("compare", ()), METHODS),
             xc=_functional(given.get("xc", "cofe")),
             compare_xc=_choices(
@@ -74,6 +88,12 @@ class Request:
                 "ensemble= is defined for eLDA's functionals alone: "
                 f"{', '.join(registry.names())}. Ask for each member in states= instead."
             )
+        if request.core and (request.doubles or not request.searches):
+            raise InputError("core= goes with singlets=, triplets=, doublets= or quartets=.")
+        if request.core and "tdlda" in request.compare:
+            raise UnsupportedError("TDLDA gives the lowest roots, and none from a core orbital.")
+        if request.coupled and not (request.states or request.searches):
+            raise InputError("coupled=True needs states: give singlets=, triplets= or states=.")
         if "files" in given and request.output is None:
             raise InputError("files= needs output=, the folder to write them in.")
         if request.compare_xc != "pw92" and not request.compare:
@@ -88,12 +108,48 @@ class Request:
         return [key for key in ("charge", "multiplicity") if getattr(self, key) is not None]
 
     @property
-    def searches(self) -> bool:
-        return bool(self.singlets or self.triplets or self.doubles)
+    def searches(self) -> dict[str, int]:
+        return {key: getattr(self, key) for key in SEARCHES if getattr(self, key)}
 
 
 # Every door takes these, and no others. The basis is kept among the options.
 KEYWORDS = ("basis", *(own.name for own in fields(Request)))
+
+
+def unknown_keyword(key: str, valid: Iterable[str]) -> InputError:
+    if key in _COUNTS_ELSEWHERE:
+        return InputError(
+            f"There is no {key}=. Count the states of each spin, as in singlets=3, triplets=3 or "
+            "doublets=3."
+        )
+    return InputError(unknown_choice("keyword", key, valid))
+
+
+def is_misspelt(key: str) -> bool:
+    """Whether it looks more like one of ours than like an option of Psi4's."""
+    return key in _COUNTS_ELSEWHERE or bool(difflib.get_close_matches(key, KEYWORDS, 1, 0.8))
+
+
+def _site(text: Any) -> Site:
+    if not isinstance(text, str) or not (site := parse_site(text)):
+        raise InputError(f"core is a 1s orbital, such as 'O 1s' or 'C2 1s', not {text!r}.")
+    return site
+
+
+def _switch(given: Mapping[str, Any], key: str) -> bool | None:
+    words = {
+        "true": True,
+        "on": True,
+        "yes": True,
+        "1": True,
+        "false": False,
+        "off": False,
+        "no": False,
+        "0": False,
+    }
+    if key in given and str(given[key]).lower() not in words:
+        raise InputError(f"{key} must be True or False, not {given[key]!r}.")
+    return words.get(str(given.get(key)).lower())
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -29,7 +29,7 @@ def run(
     doublets: int = 0,
     quartets: int = 0,
     core: str | None = None,
-    coupled: bool | None = None,
+    coupled: bool | str | None = None,
     xc: str | Mapping[str, Any] = "cofe",
     compare_xc: str = "pw92",
     ensemble: Mapping[str, float] | None = None,
@@ -50,7 +50,9 @@ def run(
     with execute(molecule, Request.from_keywords(keywords | misspelt)) as (result, _):
         if not any(state.converged for state in result.states):
             result.check()
-    if failed := [state.label for state in result.states if not state.converged]:
+    failed = [state.label for state in result.states if not state.converged]
+    failed += [f"the coupled {state.term}" for state in result.coupled if not state.converged]
+    if failed:
         warnings.warn(f"These states failed: {'; '.join(failed)}.", EldaWarning, stacklevel=2)
     return result
 

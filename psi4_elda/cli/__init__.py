@@ -19,7 +19,7 @@ _COMMANDS = {
     "run": (run, "excited states of one or many molecules, or a QCSchema task"),
     "ip": (ip, "ionisation energies of He to Ar against experiment"),
     "ts12": (ts12, "the TS12 singlet-triplet gaps against experiment"),
-    "quest": (quest, "eLDA, TDLDA and MOM against a QUESTDB checkout"),
+    "quest": (quest, "eLDA, other functionals, TDLDA and MOM against a QUESTDB checkout"),
     "gas": (gas, "tables and figures of the electron gases"),
     "exec": (launch, "run a command whose QCEngine then knows the program psi4_elda"),
 }

@@ -24,8 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--core", metavar="ORBITAL", help="search from this one, such as 'O 1s'")
     parser.add_argument(
         "--coupled",
-        action=argparse.BooleanOptionalAction,
-        help="couple the promotions (default: those of a search)",
+        nargs="?",
+        const="true",
+        metavar="HOW",
+        help="true, false or partners (default: a search is coupled, and a list is not)",
     )
     add_list("--compare", "METHOD", f"also compute these: {', '.join(METHODS)}")
     parser.add_argument(
@@ -74,10 +76,17 @@ def _weight(text: str) -> float | str:
         return text
 
 
+def parse_options(words: list[str]) -> dict[str, Any]:
+    return {key: _option_value(text) for key, text in _pairs("--options", words).items()}
+
+
 def from_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those that were given."""
     keywords = {key: value for key in KEYWORDS if (value := getattr(arguments, key)) is not None}
-    for key, parse in (("options", _option_value), ("ensemble", _weight)):
-        if key in keywords:
-            keywords[key] = {k: parse(v) for k, v in _pairs(f"--{key}", keywords[key]).items()}
+    if "options" in keywords:
+        keywords["options"] = parse_options(keywords["options"])
+    if "ensemble" in keywords:
+        keywords["ensemble"] = {
+            k: _weight(v) for k, v in _pairs("--ensemble", keywords["ensemble"]).items()
+        }
     return keywords

@@ -5,39 +5,69 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from psi4_elda.cli.keywords import parse_options
 from psi4_elda.cli.sweeping import add_sweep_arguments, chosen, positive, run_sweep
 from psi4_elda.errors import InputError
 from psi4_elda.sweeps import quest
+from psi4_elda.sweeps.folder import SweepFolder
 from psi4_elda.sweeps.quest.database import molecule_files, read_entry
+from psi4_elda.sweeps.summary import Summary
+from psi4_elda.workflow.request import Request
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", type=Path, metavar="PATH", help="the root of a QUESTDB checkout")
-    choice = parser.add_mutually_exclusive_group()
-    choice.add_argument(
+    parser.add_argument(
+        "--set",
+        choices=("main", "rad"),
+        default="main",
+        type=str.lower,
+        help="rad holds the radicals",
+    )
+    parser.add_argument(
         "--molecules",
         nargs="+",
         action="extend",
         metavar="NAME",
-        help="names of files in data/json/MAIN, without .json (default: all)",
+        help="names of the set's files, without .json (default: all)",
     )
-    choice.add_argument(
+    parser.add_argument(
         "--max-size",
         type=positive(int),
         metavar="N",
-        help="only molecules with at most N atoms other than hydrogen",
+        help="those with at most N atoms other than hydrogen, and any that --molecules names",
+    )
+    parser.add_argument(
+        "--xc",
+        nargs="+",
+        action="extend",
+        type=str.lower,
+        metavar="NAME",
+        help="functionals beside eLDA",
+    )
+    parser.add_argument(
+        "--options", nargs="+", action="extend", metavar="KEY=VALUE", help="Psi4's own"
     )
     add_sweep_arguments(parser, "quest", "aug-cc-pvdz")
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    paths = molecule_files(arguments.path)
-    names = chosen("molecule", arguments.molecules, paths)
-    molecules = [read_entry(arguments.path, paths[name]) for name in names]
+    paths = molecule_files(arguments.path, arguments.set)
+    named = chosen("molecule", arguments.molecules, paths)
+    molecules = [
+        read_entry(arguments.path, paths[name]) for name in (paths if arguments.max_size else named)
+    ]
     if arguments.max_size:
-        molecules = [m for m in molecules if m.heavy_atoms <= arguments.max_size]
+        also = named if arguments.molecules else []
+        molecules = [m for m in molecules if m.heavy_atoms <= arguments.max_size or m.name in also]
         if not molecules:
             raise InputError(f"--max-size {arguments.max_size} leaves no molecule.")
-    return run_sweep(
-        arguments, "quest", lambda folder: quest.sweep(folder, arguments.basis, molecules)
-    )
+    functionals = [name for name in dict.fromkeys(arguments.xc or ()) if name != "cofe"]
+    for name in functionals:
+        Request.from_keywords({"xc": name})
+    options = parse_options(arguments.options or [])
+
+    def sweep(folder: SweepFolder) -> Summary:
+        return quest.sweep(folder, arguments.basis, molecules, functionals, options)
+
+    return run_sweep(arguments, "quest", sweep, {"options": options} if options else None)

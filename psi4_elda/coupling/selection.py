@@ -7,6 +7,7 @@ the difference. That depends on the pair alone, so a longer run does not move th
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
@@ -27,6 +28,7 @@ _WINDOW, _RATIO = (3.0 * _EV, 4.5 * _EV), (0.1, 0.05)
 _NEGLIGIBLE = 0.01 * _EV  # all that the promotions left out may move a state
 _CLOSE = 0.1 * _EV  # a root this far above the last one wanted may yet fall below it
 _OWN_SHARE = 0.3 * _EV  # so that a promotion counts in a root at its own energy too
+_LISTED_WEIGHT = 0.15
 _SAME_LEVEL = 1e-7
 
 
@@ -38,6 +40,22 @@ def _fade(values: Array, ends: tuple[float, float]) -> Array:
 def levels(energies: Sequence[float]) -> list[int]:
     """The number of each one's level, from 1. They must rise."""
     return np.cumsum(np.diff(energies, prepend=-np.inf) > _SAME_LEVEL).tolist()
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The lowest `count` components, or levels, of `terms`; and the states that hold `listed`."""
+
+    count: int = 0
+    terms: Sequence[str] | None = None
+    by_level: bool = False
+    listed: Sequence[Configuration] = ()
+
+    def top(self, energies: Sequence[float]) -> float:
+        """The last of these rising energies that is wanted for being low."""
+        numbers = levels(energies) if self.by_level else range(1, len(energies) + 1)
+        own = (e for e, number in zip(energies, numbers, strict=True) if number == self.count)
+        return next(own, np.inf if self.count else -np.inf)
 
 
 class _Pool:
@@ -101,25 +119,20 @@ class Selection:
         if not isinstance(outcomes[0], OutOfRange):
             self._solved.add(family)
 
-    def _needed(
-        self, pool: _Pool, count: int, terms: Sequence[str] | None, by_level: bool
-    ) -> list[Family] | None:
+    def _needed(self, pool: _Pool, goal: Goal) -> list[Family] | None:
         """None if it has improved a bound, or widened the pool, and must be asked again."""
         space, diagonal = pool.space, self._diagonal(pool)
-        roots = space.roots(np.diag(diagonal) + pool.couplings, terms)
+        roots = space.roots(np.diag(diagonal) + pool.couplings, goal.terms)
         is_solved = np.array([family in self._solved for family in space.families])
-
-        def last_wanted(energies: list[float]) -> float:
-            numbers = levels(energies) if by_level else range(1, len(energies) + 1)
-            return (
-                next((e for e, k in zip(energies, numbers, strict=True) if k == count), np.inf)
-                + _CLOSE
-            )
-
-        top = last_wanted([energy for energy, _, _ in roots])
-        settled = last_wanted([e for e, _, v in roots if space.by_family(v**2) @ is_solved > 0.5])
+        is_listed = np.array([member in goal.listed for member in space.members])
+        top = goal.top([energy for energy, _, _ in roots]) + _CLOSE
+        settled = (
+            goal.top([e for e, _, v in roots if space.by_family(v**2) @ is_solved > 0.5]) + _CLOSE
+        )
         needed, reach = np.zeros(len(is_solved), dtype=bool), top + self._margin
-        for energy, _, vector in takewhile(lambda root: root[0] <= top, roots):
+        for energy, _, vector in roots:
+            if energy > top and vector**2 @ is_listed < _LISTED_WEIGHT:
+                continue
             effects = space.by_family(vector**2 * (np.abs(diagonal - energy) + _OWN_SHARE))
             order = np.argsort(effects)
             own = order[np.cumsum(effects[order]) > _NEGLIGIBLE]
@@ -130,7 +143,9 @@ class Selection:
             if len(unsolved := own[~is_solved[own]]):
                 pulls = space.by_family((pool.couplings @ vector) ** 2)
                 self._improve(
-                    space.families[unsolved[-1]], settled + 3 * pulls[unsolved[-1]] / _NEGLIGIBLE
+                    space.families[unsolved[-1]],
+                    (settled if energy <= top else energy + _CLOSE)
+                    + 3 * pulls[unsolved[-1]] / _NEGLIGIBLE,
                 )
                 return None
             needed[own] = True
@@ -146,29 +161,30 @@ class Selection:
             family for family, is_needed in zip(space.families, needed, strict=True) if is_needed
         ]
 
-    def lowest(
-        self,
-        count: int,
-        terms: Sequence[str] | None = None,
-        by_level: bool = False,
-        listed: Sequence[Configuration] = (),
-    ) -> list[Mixture]:
-        """At least `count` components, or levels; and whatever is mostly the promotions `listed`."""
+    def states(self, goal: Goal) -> list[Mixture]:
+        """A degenerate state is never cut short."""
         if self._pool is None:
             return []
-        while (needed := self._needed(self._pool, count, terms, by_level)) is None:
+        if goal.listed:
+            if (reach := max(map(self._estimator.gap, goal.listed)) + _WINDOW[1]) > self._pool.gap:
+                self._pool = _Pool(self._estimator, self._multiplicity, reach)
+            for family in PromotionSpace(self._session, goal.listed).families:
+                self._bounds.setdefault(family, 0.0)
+                self._improve(family, np.inf)
+        while (needed := self._needed(self._pool, goal)) is None:
             pass
-        if not (singles := [*listed, *(family[0] for family in needed)]):
+        if not (singles := [*goal.listed, *(family[0] for family in needed)]):
             return []
-        found = [
-            m
-            for m in couple(self._session, singles, self._pool.shares)
-            if terms is None or m.term in terms
+        found = couple(self._session, singles, self._pool.shares)
+        found = [own for own in found if goal.terms is None or own.term in goal.terms]
+        top = goal.top([own.energy for own in found]) + _SAME_LEVEL
+        holding = [
+            own.energy
+            for own in found
+            if sum(own.weights.get(c, 0) for c in goal.listed) >= _LISTED_WEIGHT
         ]
-        numbers = levels([mixture.energy for mixture in found])
-        last = count if by_level or not found else numbers[:count][-1]
         return [
-            mixture
-            for mixture, number in zip(found, numbers, strict=True)
-            if number <= last or sum(mixture.weights.get(own, 0) for own in listed) > 0.2
+            own
+            for own in found
+            if own.energy <= top or any(abs(own.energy - e) < _SAME_LEVEL for e in holding)
         ]

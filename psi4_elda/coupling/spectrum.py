@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from psi4_elda.coupling.mixing import Mixture, couple, uncoupled
-from psi4_elda.coupling.selection import Selection, levels
+from psi4_elda.coupling.selection import Goal, Selection, levels
 from psi4_elda.search.candidates import Estimator
 from psi4_elda.search.lowest import lowest_states
 from psi4_elda.solving.session import Session
@@ -45,7 +45,9 @@ class Spectrum:
             return name.terms is None or bool(set(name.terms) & set(session.terms(own)))
 
         if self.has_partners:
-            found = self.singles(name.multiplicity).lowest(name.count, name.terms, by_level=True)
+            found = self.singles(name.multiplicity).states(
+                Goal(name.count, name.terms, by_level=True)
+            )
             if levels([mixture.energy for mixture in found])[-1:] == [name.count]:
                 ceiling = found[-1].energy
         moved, count = (2,) if self.has_partners else (1,), name.count

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import permutations
 
 import numpy as np
-from qcelemental import covalentradii
+from qcelemental import covalentradii, periodictable
 from scipy.spatial.distance import cdist
 
 from psi4_elda.arrays import Array, Indices
@@ -113,7 +113,9 @@ def ensemble_warnings(members: Sequence[EnsembleMember]) -> Iterator[str]:
 
 def bond_ratios(numbers: Indices, geometry: Array) -> Array:
     """Each distance over the sum of the two covalent radii."""
-    radii = np.array([covalentradii.get(int(number), missing=3.0) for number in numbers])
+    # As stored, since a conversion of units would take half a second to load.
+    known = (covalentradii.cr.get(periodictable.to_E(int(number))) for number in numbers)
+    radii = np.array([float(own.data) if own else 1.7 for own in known]) / BOHR_IN_ANGSTROM
     return cdist(geometry, geometry) / (radii[:, None] + radii)
 
 

@@ -135,6 +135,7 @@ class Orbital:
     label: str  # such as "homo-1"
     name: str  # such as "3a1"
     mulliken_irrep: str
+    term: str | None = None  # in the full point group; of the frontier orbitals alone
     occupation: int
     energy: float
 

@@ -19,7 +19,7 @@ from psi4_elda.results.records import Run
 class Result(Run):
     @property
     def converged(self) -> bool:
-        return all(state.converged for state in (*self.states, *self.coupled))
+        return all(state.converged for state in self.states)
 
     def check(self) -> None:
         """Raise a ConvergenceError, with this as its `result`, if any state failed."""

@@ -75,6 +75,7 @@ def iteration(step: Step) -> None:
     again = ("" if step.point.is_exact else "  coarse") + f"  attempt {step.attempt}" * (
         step.attempt > 1
     )
+    again += "  held" * bool(step.held)
     print_out(
         f"   @eLDA iter {step.iteration:3d}:{step.point.energy:17.10f}{step.energy_change:15.5e}"
         f"{step.largest_gradient:15.5e}{step.identity.weight:9.3f}{again}"

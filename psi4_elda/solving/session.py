@@ -100,6 +100,17 @@ class Session:
         overlaps = image_overlaps(configuration, self.orbitals, self.representation)
         return [term for term, row in symmetry.group.projectors.items() if row @ overlaps > 0.02]
 
+    def orbital_term(self, index: int) -> str | None:
+        symmetry = self.system.symmetry
+        if not symmetry.group.is_larger:
+            return symmetry.frame.label(self.orbitals.characters[:, index])
+        traces = np.trace(
+            self.representation(self.orbitals.degenerate_sets[index]), axis1=1, axis2=2
+        )
+        return next(
+            (term for term, row in symmetry.group.projectors.items() if row @ traces > 0.5), None
+        )
+
     def model(self, members: Members) -> EnergyModel:
         return EnergyModel(self.reference, self.theory.form(members, self.orbitals))
 

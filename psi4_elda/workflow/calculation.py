@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from psi4_elda.coupling.mixing import Mixture
+from psi4_elda.coupling.selection import Goal
 from psi4_elda.coupling.spectrum import Spectrum, of_list
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import options
@@ -176,12 +177,11 @@ class Calculation:
             for own in self._spectra.values()
         }
         own = rest[spectrum.session] = [*rest[spectrum.session], *searched]
-        for key, count in self.request.searches.items():
-            multiplicity, moved = SEARCHES[key]
-            if moved == 1 and spectrum.has_partners:
-                singles = [c for c in own if (c.multiplicity, len(c.holes)) == (multiplicity, 1)]
+        for multiplicity, count in ((1, self.request.singlets), (3, self.request.triplets)):
+            singles = [c for c in own if (c.multiplicity, len(c.holes)) == (multiplicity, 1)]
+            if spectrum.has_partners and singles and (count or self.request.coupled == "partners"):
                 forced = [c for c in singles if any(s.configuration == c for s in listed)]
-                found += spectrum.singles(multiplicity).lowest(count, listed=forced)
+                found += spectrum.singles(multiplicity).states(Goal(count, listed=forced))
                 own[:] = [c for c in own if c not in singles]
         for session, configurations in rest.items():
             found += of_list(session, list(dict.fromkeys(configurations)))

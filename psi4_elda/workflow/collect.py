@@ -29,6 +29,7 @@ from psi4_elda.workflow.request import SEARCHES
 
 # With more than this of a promotion that failed, a coupled state fails too.
 _MOST_FAILED = 0.1
+_FRONTIER = 40
 
 
 def _vector(values: Array) -> records.Vector:
@@ -74,6 +75,9 @@ def _orbital(session: Session, index: int) -> records.Orbital:
         label=orbitals.frontier_name(index),
         name=_orbital_name(session, index),
         mulliken_irrep=session.system.symmetry.frame.label(orbitals.characters[:, index]),
+        term=session.orbital_term(index)
+        if abs(index - orbitals.occupied_count) <= _FRONTIER
+        else None,
         occupation=int(orbitals.occupations[index]),
         energy=float(orbitals.energies[index]),
     )

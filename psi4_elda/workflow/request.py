@@ -42,7 +42,8 @@ class Request:
     doublets: int = 0
     quartets: int = 0
     core: Site | None = None
-    coupled: bool | None = None  # None: a search is coupled, and a list is not
+    # None: a search is coupled, and a list is not. "partners": the list, as a search would.
+    coupled: bool | str | None = None
     compare: tuple[str, ...] = ()
     xc: str | Mapping[str, Any] = "cofe"
     compare_xc: str = "pw92"
@@ -69,7 +70,7 @@ class Request:
             states=tuple(parse_state(text) for text in _as_list(given.get("states", ()))),
             **{key: _integer(given, key, 0, MAX_STATES) or 0 for key in SEARCHES},  # type: ignore[arg-type]
             core=_site(given["core"]) if "core" in given else None,
-            coupled=_switch(given, "coupled"),
+            coupled=_coupled(given.get("coupled")),
             compare=_choices("comparison", given.get("compare", ()), METHODS),
             xc=_functional(given.get("xc", "cofe")),
             compare_xc=_choices(
@@ -136,20 +137,14 @@ def _site(text: Any) -> Site:
     return site
 
 
-def _switch(given: Mapping[str, Any], key: str) -> bool | None:
-    words = {
-        "true": True,
-        "on": True,
-        "yes": True,
-        "1": True,
-        "false": False,
-        "off": False,
-        "no": False,
-        "0": False,
-    }
-    if key in given and str(given[key]).lower() not in words:
-        raise InputError(f"{key} must be True or False, not {given[key]!r}.")
-    return words.get(str(given.get(key)).lower())
+def _coupled(value: Any) -> bool | str | None:
+    words = dict.fromkeys(("true", "on", "yes", "1"), True) | dict.fromkeys(
+        ("false", "off", "no", "0"), False
+    )
+    choices: dict[str, bool | str | None] = {**words, "none": None, "partners": "partners"}
+    if str(value).lower() not in choices:
+        raise InputError(f"coupled must be True, False or 'partners', not {value!r}.")
+    return choices[str(value).lower()]
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -1,11 +1,11 @@
-"""Reading the MAIN set of QUESTDB (Loos and co-workers), with its untidy labels."""
+"""Reading the MAIN and RAD sets of QUESTDB (Loos and co-workers), with its untidy labels."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from psi4_elda.reading import read_molecule
 from psi4_elda.reading.schema import molecule_schema
 from psi4_elda.reading.text import TextFile, printable
 
-_DATA, _GEOMETRIES = Path("data/json/MAIN"), Path("geometries/xyz")
+_DATA, _GEOMETRIES = Path("data/json"), Path("geometries/xyz")
 _OTHER_SPELLINGS = {
     "carbon_dioxyde": "carbon_dioxide",
     "aza-naphthalene": "azanaphthalene",
@@ -23,8 +23,6 @@ _OTHER_SPELLINGS = {
 _UNSTATED_CHARGES = {"phenolate": -1, "pyridinium": 1}
 _GREEK = {"Sigma": "Σ", "Pi": "Π", "Delta": "Δ", "Phi": "Φ"}
 _VALENCE_KINDS = {"npi": "n → π*", "ppi": "π → π*"}
-# With z normal to a D2h molecule rather than x. QUEST has no one rule for the other two axes.
-_FROM_Z_NORMAL = {"Ag": "Ag", "Au": "Au", "B1g": "B3g", "B1u": "B3u"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +43,8 @@ class ReferenceState:
             return "double"
         if self.nature == "R":
             return "Rydberg"
+        if self.multiplicity % 2 == 0 and self.nature == "V":
+            return "valence"
         return _VALENCE_KINDS.get(self.type, "other") if self.nature == "V" else "other"
 
 
@@ -75,8 +75,8 @@ def _state(entry: Any, place: str) -> ReferenceState:
     problem = ""
     if "[F]" in label or entry.get("Special ?") == "FL":
         problem = "an emission, from another geometry"
-    elif multiplicity not in (1, 3):
-        problem = "neither a singlet nor a triplet"
+    elif multiplicity not in (1, 2, 3, 4):
+        problem = "a spin above a quartet"
     return ReferenceState(
         label=label,
         multiplicity=multiplicity,
@@ -88,36 +88,6 @@ def _state(entry: Any, place: str) -> ReferenceState:
         note="" if plain == f"{multiplicity}{symmetry}" else "spin from the Spin column",
         problem=problem,
     )
-
-
-def _in_mulliken_axes(states: list[ReferenceState]) -> list[ReferenceState]:
-    """π → π* is symmetric in the molecule's plane, which tells the axis normal to it."""
-    found = [state.symmetry for state in states if state.kind == "π → π*"]
-    if sum(s in ("B1g", "B3u") for s in found) <= sum(s in ("B3g", "B1u") for s in found):
-        return states
-    return [
-        replace(state, symmetry=_FROM_Z_NORMAL[state.symmetry])
-        if state.symmetry in _FROM_Z_NORMAL
-        else replace(state, problem="its label depends on in-plane axes that QUEST does not give")
-        for state in states
-    ]
-
-
-def _mark_unsupported(states: list[ReferenceState]) -> list[ReferenceState]:
-    """Labels of D2h's subgroups, of C3v and of linear molecules can be paired."""
-    known = r"[AB][123]?[gu]?|A''?|E|[ΣΠΔΦ][gu]?[+-]?"
-    if unknown := [state.symmetry for state in states if not re.fullmatch(known, state.symmetry)]:
-        problem = f"a point group with labels such as {unknown[0]} is not covered"
-        return [replace(state, problem=problem) for state in states]
-    return [
-        replace(
-            state, problem=state.problem or "π → π* of a linear molecule is no single promotion"
-        )
-        if (state.type != "dou" and state.nature == "V" and re.match(r"Δ|Σ[gu]?-", state.symmetry))
-        or (state.type == "ppi" and state.symmetry.startswith("Σ"))
-        else state
-        for state in states
-    ]
 
 
 def geometry_file(root: Path, name: str) -> Path:
@@ -137,10 +107,15 @@ def read_geometry(path: Path) -> dict[str, Any]:
     return schema
 
 
-def molecule_files(root: Path) -> dict[str, Path]:
-    found = {printable(path.stem): path for path in sorted((root / _DATA).glob("[!.]*.json"))}
+def molecule_files(root: Path, subset: str = "main") -> dict[str, Path]:
+    found = {
+        printable(path.stem): path
+        for path in sorted((root / _DATA / subset.upper()).glob("[!.]*.json"))
+    }
     if not found:
-        raise InputError(f"{root} is not a QUESTDB checkout: it has no {_DATA}/*.json.")
+        raise InputError(
+            f"{root} is not a QUESTDB checkout: it has no {_DATA}/{subset.upper()}/*.json."
+        )
     return found
 
 
@@ -151,7 +126,6 @@ def read_entry(root: Path, path: Path) -> QuestEntry:
         if not isinstance(entries, list):
             raise InputError(f"{path} is not a list of states.")
         states = [_state(entry, f"{path}, state {k}") for k, entry in enumerate(entries, start=1)]
-        states = _mark_unsupported(_in_mulliken_axes(states))
         schema = read_geometry(geometry_file(root, path.stem))
         if any((s.multiplicity - schema["molecular_multiplicity"]) % 2 for s in states):
             raise InputError(f"The spins in {path} do not fit its geometry file's charge.")

@@ -18,6 +18,7 @@ from psi4_elda.errors import (
 from psi4_elda.harness import register as _register_with_qcengine
 from psi4_elda.results.records import CoupledState, State
 from psi4_elda.results.result import Result, load
+from psi4_elda.sweeps.scan import scan
 from psi4_elda.version import VERSION as _VERSION
 
 __version__ = _VERSION
@@ -38,6 +39,7 @@ __all__ = [
     "gas",
     "load",
     "run",
+    "scan",
     "xc",
 ]
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from psi4_elda.errors import EldaWarning, InstallationError
@@ -15,6 +15,8 @@ from psi4_elda.workflow.request import KEYWORDS, Request
 
 if TYPE_CHECKING:
     from psi4_elda.workflow.calculation import Calculation
+
+    Solver = Callable[[Any, Request], AbstractContextManager[Calculation]]
 
 
 def run(
@@ -30,6 +32,7 @@ def run(
     quartets: int = 0,
     core: str | None = None,
     coupled: bool | str | None = None,
+    follow: Any = None,
     xc: str | Mapping[str, Any] = "cofe",
     compare_xc: str = "pw92",
     ensemble: Mapping[str, float] | None = None,
@@ -58,7 +61,9 @@ def run(
 
 
 @contextmanager
-def execute(molecule: Any, request: Request) -> Iterator[tuple[Result, Calculation]]:
+def execute(
+    molecule: Any, request: Request, solver: Solver | None = None
+) -> Iterator[tuple[Result, Calculation]]:
     """Solve, print and write the files. The calculation's engine is alive in the block."""
     # Imported here so that the package, with xc and gas, imports without Psi4.
     try:
@@ -72,7 +77,9 @@ def execute(molecule: Any, request: Request) -> Iterator[tuple[Result, Calculati
     from psi4_elda.workflow.collect import collect
     from psi4_elda.workflow.output import write_files
 
-    with calculate(resolve_molecule(molecule, request.replaced), request) as calculation:
+    with (solver or calculate)(
+        resolve_molecule(molecule, request.replaced), request
+    ) as calculation:
         result = collect(calculation)
         print_out("\n" + result.describe())
         if folder := request.output:

@@ -9,7 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from psi4_elda.cli import gas, ip, launch, quest, run, ts12
+from psi4_elda.cli import gas, ip, launch, quest, run, scan, ts12
 from psi4_elda.cli.status import BAD_INPUT, FAILED, INTERRUPTED
 from psi4_elda.errors import EldaError, InputError
 from psi4_elda.sweeps.timers import leave_no_timer_file
@@ -17,6 +17,7 @@ from psi4_elda.version import VERSION
 
 _COMMANDS = {
     "run": (run, "excited states of one or many molecules, or a QCSchema task"),
+    "scan": (scan, "states followed along a list of geometries"),
     "ip": (ip, "ionisation energies of He to Ar against experiment"),
     "ts12": (ts12, "the TS12 singlet-triplet gaps against experiment"),
     "quest": (quest, "eLDA, other functionals, TDLDA and MOM against a QUESTDB checkout"),

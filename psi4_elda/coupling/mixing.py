@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -35,6 +35,9 @@ class Mixture:
     moments: Moments
     failed: float = 0.0  # the weight of promotions that did not converge
     constrained: float = 0.0  # and of those with a rotation held
+    # Of all the promotions that were coupled, in the order of the couplings' shares.
+    amplitudes: Mapping[Configuration, float] = field(default_factory=dict)
+    shares: Array | None = None
 
     @property
     def leading(self) -> Configuration:
@@ -113,9 +116,8 @@ def couple(
     space = PromotionSpace(session, [*listed, *others])
     outcomes, held = _solved(space)
     energies = np.array([rank_energy(outcome) for outcome in outcomes])
-    matrix, approximate = couplings(
-        space, energies, shares(space) if shares else np.ones_like(held)
-    )
+    own_shares = shares(space) if shares else np.ones_like(held)
+    matrix, approximate = couplings(space, energies, own_shares)
     hamiltonian = space.averaged(np.diag(energies - energies.min()) + matrix + held)
     own = [_moments(session, *pair) for pair in zip(space.members, outcomes, strict=True)]
     position = (
@@ -157,6 +159,7 @@ def couple(
                 float(energies[order[0]] if is_alone else energies.min() + value),
                 {space.members[k]: float(weights[k]) for k in order},
                 *(mixed, float(weights @ is_failed), float(weights @ is_held)),
+                *(dict(zip(space.members, vector.tolist(), strict=True)), own_shares),
             )
         )
     return found

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import inspect
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +11,9 @@ from typing import Any, Protocol
 import psi4
 from psi4 import core
 from psi4.driver import driver_util, p4util
+from psi4.driver.procrouting import hooks
 
+from psi4_elda.engine.presence import enclosing_frame
 from psi4_elda.errors import UnsupportedError
 
 _FOR_ANY_FRAGMENT = {"xc", "options", "compare", "compare_xc", "output", "files"}
@@ -32,12 +33,13 @@ def _wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
 
 def running_optimisation() -> object:
     """A token of the optimize() call that we are inside, or None. Psi4 1.10 passes no sign."""
-    frame = inspect.currentframe()
-    while frame and not (
-        frame.f_code.co_name == "optimize" and frame.f_globals["__name__"] == "psi4.driver.driver"
-    ):
-        frame = frame.f_back
-    return frame
+    return enclosing_frame(
+        lambda module, name: module == "psi4.driver.driver" and name.startswith("optimize")
+    )
+
+
+def after_optimisation(callback: Callable[[], None]) -> None:
+    hooks["optimize"]["post"].append(lambda *arguments, **keywords: callback())
 
 
 def register(
@@ -114,7 +116,9 @@ def register(
         if not is_ours(caller.get("name") or caller.get("total_method_name") or first):
             return original(keywords)
         kept = {k.lower(): v for k, v in keywords.items() if k.lower() in state_keywords}
-        lowered = original(keywords)
+        if "follow" in kept:  # a wavefunction, which the driver could not copy
+            kept["follow"] = getattr(kept["follow"], "elda", kept["follow"])
+        lowered = original({k: v for k, v in keywords.items() if k.lower() not in kept})
         given = {key for key, value in (options.values | kept).items() if value is not None}
         if lowered.get("bsse_type") is not None and (refused := given - _FOR_ANY_FRAGMENT):
             raise UnsupportedError(

@@ -88,7 +88,7 @@ class Fitted(Integrals):
         omega: float,
         workers: Workers,
     ) -> None:
-        self.algorithm, self._pairs, self._workers = algorithm, pairs, workers
+        self.algorithm, self.pairs, self._workers = algorithm, pairs, workers
         self._size = basis.nbf()
         self._squares: list[Array] = []
         kinds = [TwoElectronIntegrals(basis, own) for own in dict.fromkeys([0.0, omega])]
@@ -119,7 +119,7 @@ class Fitted(Integrals):
             and not self._squares
             and claim(8 * self._size**2 * sum(map(len, self._tensors)))
         ):
-            self._squares = [native.unpack(tensor, self._pairs.places) for tensor in self._tensors]
+            self._squares = [native.unpack(tensor, self.pairs.places) for tensor in self._tensors]
 
     def _sum(
         self, long_range: bool, shape: tuple[int, ...], add: Callable[[slice, Array], None]
@@ -143,14 +143,16 @@ class Fitted(Integrals):
         step = max(1, _SQUARE_BYTES // (8 * self._size**2))
         half = np.empty((len(rows), orbitals.shape[1], self._size))
         for start in range(0, len(rows), step):
-            squares = native.unpack(rows[start : start + step], self._pairs.places)
+            squares = native.unpack(rows[start : start + step], self.pairs.places)
             np.matmul(orbitals.T, squares, out=half[start : start + step])
         return half
 
-    def half_transformed(self, orbitals: Array, long_range: bool) -> Array:
-        tensor = self._tensors[long_range]
-        starts = range(0, len(tensor), _ROWS)
-        return np.vstack([self._half(slice(k, k + _ROWS), orbitals, long_range) for k in starts])
+    def pair_coefficients(self, orbitals: Array, long_range: bool) -> Array:
+        """The product of each two orbitals in the orthonormal fitting functions, as (Q, p, q)."""
+        starts = range(0, len(self._tensors[long_range]), _ROWS)
+        return np.vstack(
+            [self._half(slice(k, k + _ROWS), orbitals, long_range) @ orbitals for k in starts]
+        )
 
     def pair_repulsions(self, left: Array, right: Array, group: Irreps) -> Array:
         columns, places = np.unique(left, axis=1, return_inverse=True)
@@ -163,7 +165,7 @@ class Fitted(Integrals):
         return self._sum(False, (left.shape[1],) * 2, add)
 
     def _packed(self, densities: Sequence[Density]) -> Array:
-        rows, columns = self._pairs.rows, self._pairs.columns
+        rows, columns = self.pairs.rows, self.pairs.columns
         matrices = (left @ right.T for left, right in (density.sides for density in densities))
         return np.array([m[rows, columns] + (rows != columns) * m[columns, rows] for m in matrices])
 
@@ -182,7 +184,7 @@ class Fitted(Integrals):
             else:
                 native.add_coulomb(rows, packed, total)
 
-        return list(native.unpack(self._sum(long_range, packed.shape, add), self._pairs.places))
+        return list(native.unpack(self._sum(long_range, packed.shape, add), self.pairs.places))
 
     def coulomb(self, densities: Sequence[Density], irreps: Irreps) -> list[Array]:
         return self._coulomb(densities, False) if densities else []

@@ -1,8 +1,20 @@
-"""Whether there is a Psi4, found without importing it."""
+"""Whether there is a Psi4, and whose call we are inside, found without importing either."""
 
+import inspect
+from collections.abc import Callable
 from importlib.util import find_spec
 
 
 def has_psi4() -> bool:
     # A bare folder named psi4, such as a source tree, has no origin.
     return bool((spec := find_spec("psi4")) and spec.origin)
+
+
+def enclosing_frame(is_wanted: Callable[[str, str], bool]) -> object:
+    """The outermost frame on the stack whose module and function are wanted, or None."""
+    frame, found = inspect.currentframe(), None
+    while frame:
+        if is_wanted(frame.f_globals.get("__name__", ""), frame.f_code.co_name):
+            found = frame
+        frame = frame.f_back
+    return found

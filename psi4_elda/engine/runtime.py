@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import psi4
@@ -75,3 +76,10 @@ def progress_bar(unit: str) -> tqdm:
     """Shown on a terminal once a run has taken a while, unless the output itself goes there."""
     hidden = True if core.get_output_file() == "stdout" else None
     return tqdm(desc="eLDA", unit=unit, delay=3, leave=False, disable=hidden)
+
+
+def configure(output: Path, threads: int, memory: int) -> None:
+    """For a process of our own. The output is appended to."""
+    core.set_output_file(str(output), True)
+    core.set_num_threads(threads, quiet=True)
+    core.set_memory_bytes(memory, True)

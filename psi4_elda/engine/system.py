@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from psi4 import core
 
-from psi4_elda.arrays import Array, diagonal_elements
+from psi4_elda.arrays import Array, diagonal_elements, matrix_power
 from psi4_elda.engine import molecule as molecules
 from psi4_elda.engine import runtime
 from psi4_elda.engine.basis import count_functions, fitting_basis, orbital_basis
@@ -81,6 +81,10 @@ class System:
         if self.basis.has_ECP():
             matrix += np.array(self._integrals.ao_ecp().np)
         return matrix
+
+    @cached_property
+    def overlap_root(self) -> Array:
+        return matrix_power(self.overlap, 0.5)
 
     @cached_property
     def position(self) -> Array:

@@ -106,13 +106,18 @@ def set_variables(wavefunction: core.Wavefunction, variables: Mapping[str, float
 
 
 def set_derivatives(
-    wavefunction: core.Wavefunction, gradient: Array, hessian: Array | None
+    wavefunction: core.Wavefunction,
+    gradient: Array,
+    hessian: Array | None,
+    dipole_gradient: Array | None,
 ) -> None:
     wavefunction.set_gradient(core.Matrix.from_array(gradient))
     found = {"GRADIENT": gradient}
     if hessian is not None:
         wavefunction.set_hessian(core.Matrix.from_array(hessian))
         found["HESSIAN"] = hessian
+    if dipole_gradient is not None:
+        found["DIPOLE GRADIENT"] = dipole_gradient  # from which Psi4 takes infrared intensities
     for prefix in ("CURRENT", "ELDA TOTAL"):
         set_variables(wavefunction, {f"{prefix} {name}": array for name, array in found.items()})
     core.print_out("\n  -Total gradient:\n")

@@ -25,6 +25,7 @@ class Job:
     threads: int
     memory: int  # bytes
     keeps_scratch: bool
+    is_step: bool = False  # of an optimisation
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Answer:
     result: Result | None = None
     gradient: Array | None = None
     hessian: Array | None = None
+    dipole_gradient: Array | None = None
     error_kind: str | None = None  # "input", "convergence", "resource", "random" or "unknown"
     error: str = ""
 
@@ -42,7 +44,7 @@ def with_absolute_folders(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """A task's process, like a Dask worker, has a working folder of its own."""
     return dict(keywords) | {
         key: os.path.abspath(os.path.expanduser(keywords[key]))
-        for key in FOLDER_KEYWORDS
+        for key in (*FOLDER_KEYWORDS, "follow")
         if keywords.get(key) and isinstance(keywords[key], str | os.PathLike)
     }
 

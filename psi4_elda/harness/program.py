@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import threading
+from dataclasses import replace
 from importlib import import_module
 from typing import Any, ClassVar
 
@@ -9,7 +11,7 @@ import numpy as np
 from qcengine import exceptions
 from qcengine.programs.model import ProgramHarness
 
-from psi4_elda.engine.presence import has_psi4
+from psi4_elda.engine.presence import enclosing_frame, has_psi4
 from psi4_elda.errors import InputError, unknown_choice
 from psi4_elda.harness.job import Answer, Job, plugin_keywords
 from psi4_elda.harness.process import run_job
@@ -19,6 +21,7 @@ from psi4_elda.version import VERSION
 PROGRAM = "psi4_elda"
 NO_PSI4 = "Psi4 cannot be imported. Install it with `conda install -c conda-forge psi4`."
 _DRIVERS = {"energy": 0, "gradient": 1, "hessian": 2, "properties": 0}
+_last_step = threading.local()
 _ERRORS = {
     "input": exceptions.InputError,
     "convergence": exceptions.ConvergenceError,
@@ -51,7 +54,10 @@ def _job(molecule: Any, specification: Any, config: Any) -> Job:
 def _result_fields(job: Job, answer: Answer, driver: str) -> dict[str, Any]:
     result = answer.result
     assert result is not None
-    current = result.states[0] if "state" in job.keywords else None
+    has_state = "state" in job.keywords or (
+        "follow" in job.keywords and "states" not in job.keywords
+    )
+    current = result.states[0] if has_state and result.states else None
     named = {key: np.array(value).tolist() for key, value in variables(result, current).items()}
     electrons = round(sum(result.molecule.nuclear_charges)) - result.molecule.charge
     beta = (electrons - result.molecule.multiplicity + 1) // 2
@@ -71,6 +77,7 @@ def _result_fields(job: Job, answer: Answer, driver: str) -> dict[str, Any]:
         named["CURRENT GRADIENT"] = named["ELDA TOTAL GRADIENT"] = returned
     if answer.hessian is not None:
         returned = properties["return_hessian"] = answer.hessian.tolist()
+        named["CURRENT DIPOLE GRADIENT"] = np.asarray(answer.dipole_gradient).tolist()
         named["CURRENT HESSIAN"] = named["ELDA TOTAL HESSIAN"] = returned
     if driver == "properties":
         returned = {
@@ -96,6 +103,23 @@ def _result_fields(job: Job, answer: Answer, driver: str) -> dict[str, Any]:
             "memory": round(job.memory / 2**30, 3),
         },
     }
+
+
+def _running_optimisation() -> object:
+    return enclosing_frame(
+        lambda module, name: module.startswith("qcengine.procedures.") and "compute" in name
+    )
+
+
+def _continued(job: Job) -> Job:
+    """Within one of QCEngine's optimisations, each step follows the state of the step before."""
+    if (optimisation := _running_optimisation()) is None:
+        _last_step.known = None
+        return job
+    known = getattr(_last_step, "known", None)
+    if known and known[:2] == (optimisation, job.keywords) and "state" in job.keywords:
+        job = replace(job, keywords=job.keywords | {"follow": known[2]})
+    return replace(job, is_step=True)
 
 
 def _as_computed(molecule: Any, result: Any) -> Any:
@@ -138,7 +162,9 @@ class EldaHarness(ProgramHarness):
             job = _job(task.molecule, specification, config)
         except InputError as error:
             raise exceptions.InputError(str(error)) from None
-        answer, printed = run_job(job, config.scratch_directory)
+        answer, printed = run_job(_continued(job), config.scratch_directory)
+        if (optimisation := _running_optimisation()) and answer.result and not answer.error_kind:
+            _last_step.known = optimisation, job.keywords, answer.result
         if answer.error_kind:
             failure = _ERRORS[answer.error_kind](answer.error)
             # Set afterwards, since QCEngine 0.34 has no such argument.

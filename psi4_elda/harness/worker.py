@@ -8,14 +8,13 @@ import shutil
 import threading
 import traceback
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from psi4 import core
 
 from psi4_elda import errors
 from psi4_elda.api import execute
-from psi4_elda.engine import options
+from psi4_elda.engine import options, runtime
 from psi4_elda.engine.molecule import to_molecule
 from psi4_elda.harness.frame import in_frame_of
 from psi4_elda.harness.job import ANSWER_FILE, JOB_FILE, OUTPUT_FILE, OWN_KEYWORDS, Answer, Job
@@ -39,17 +38,24 @@ def _check_spelling(keys: list[str]) -> None:
             raise unknown_keyword(key.lower(), OWN_KEYWORDS)
 
 
-def _molecule(source: Any) -> core.Molecule:
-    molecule = to_molecule(source, None, None)
+def _molecule(job: Job) -> core.Molecule:
+    source, molecule = job.molecule, to_molecule(job.molecule, None, None)
     if not (source.fix_com or source.fix_orientation or source.fix_symmetry):
         molecule.symmetrize(_SYMMETRY_TOLERANCE)
+    elif job.is_step and not source.fix_symmetry:
+        # An optimiser fixes the frame only to get its gradient there, which it does in any case.
+        free = core.Molecule.from_dict(
+            molecule.to_dict() | {"fix_com": False, "fix_orientation": False}
+        )
+        free.symmetrize(_SYMMETRY_TOLERANCE)
+        return max(molecule, free, key=lambda own: own.point_group().order())
     return molecule
 
 
 def _solve(job: Job) -> Answer:
     _check_spelling(list(job.keywords["options"]))
     request, has_state = read_keywords(job.keywords)
-    molecule = _molecule(job.molecule)
+    molecule = _molecule(job)
     if job.derivative:
         result, solved = differentiate(
             molecule, request, has_state, with_hessian=job.derivative > 1
@@ -63,8 +69,10 @@ def _solve(job: Job) -> Answer:
     except errors.ConvergenceError as error:
         return Answer(result, error_kind="convergence", error=str(error))
     every_atom = np.kron(np.eye(molecule.natom()), turn)
+    dipoles = solved.array_variable("CURRENT DIPOLE GRADIENT").np if job.derivative > 1 else None
     return Answer(
         result,
+        dipole_gradient=None if dipoles is None else every_atom.T @ dipoles @ turn,
         gradient=solved.gradient().np @ turn if job.derivative else None,
         hessian=every_atom.T @ solved.hessian().np @ every_atom if job.derivative > 1 else None,
     )
@@ -88,9 +96,7 @@ def _stop_with_caller(folder: Path, job: Job) -> None:
 def main(folder: Path) -> None:
     job: Job = pickle.loads((folder / JOB_FILE).read_bytes())
     threading.Thread(target=_stop_with_caller, args=[folder, job], daemon=True).start()
-    core.set_output_file(str(folder / OUTPUT_FILE), False)
-    core.set_num_threads(job.threads, quiet=True)
-    core.set_memory_bytes(job.memory, True)
+    runtime.configure(folder / OUTPUT_FILE, job.threads, job.memory)
     try:
         answer = _solve(job)
     except Exception as error:

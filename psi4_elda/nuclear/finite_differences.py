@@ -31,34 +31,34 @@ class FiniteDifferences:
     ) -> None:
         self._energy, self._geometry, self._central = energy, geometry, central_energy
         self._step, self._stencil = step, _EXTRAPOLATION[points]
-        self._known: dict[bytes, float] = {}
         self._rigid_motions = np.column_stack(
             [np.tile(axis, len(geometry)) for axis in np.eye(3)]
             + [np.cross(axis, geometry).ravel() for axis in np.eye(3)]
         )
+        self._operations, self._matrices = operations, []
+        for signs in operations:
+            distances = np.linalg.norm(geometry[:, None] - geometry * signs, axis=2)
+            self._matrices.append(np.kron(distances < 1e-3, np.diag(signs)))
         self._blocks = self._coordinates(operations)
 
     def _coordinates(self, operations: Array) -> list[Array]:
         """Orthonormal rows for each irrep, the totally symmetric one first."""
         internal = null_space(self._rigid_motions.T, rcond=1e-8)
-        matrices = []
-        for signs in operations:
-            distances = np.linalg.norm(self._geometry[:, None] - self._geometry * signs, axis=2)
-            matrices.append(np.kron(distances < 1e-3, np.diag(signs)))
         # Every irrep of a subgroup of D2h is that of a product of x, y and z.
         powers = np.indices((2, 2, 2)).reshape(3, -1).T
         characters = np.unique((operations ** powers[:, None]).prod(axis=2), axis=0)[::-1]
-        projectors = [np.tensordot(row, matrices, 1) / len(operations) for row in characters]
+        projectors = [np.tensordot(row, self._matrices, 1) / len(operations) for row in characters]
         blocks = []
         for projector in projectors:
             values, vectors = np.linalg.eigh(internal.T @ projector @ internal)
             blocks.append((projector @ internal @ vectors[:, values > 0.5]).T)
         return blocks
 
+    def _moved(self, direction: Array) -> Array:
+        return self._geometry + self._step * direction.reshape(-1, 3)
+
     def _at(self, direction: Array) -> float:
-        if (key := direction.tobytes()) not in self._known:
-            self._known[key] = self._energy(self._geometry + self._step * direction.reshape(-1, 3))
-        return self._known[key]
+        return self._energy(self._moved(direction))
 
     def _slope(self, direction: Array) -> float:
         return sum(
@@ -88,9 +88,34 @@ class FiniteDifferences:
                 own[i, j] = own[j, i] = (both - own[i, i] - own[j, j]) / 2
             hessian += block.T @ own @ block
         # A rigid motion only turns the gradient, which fixes the rest of the Hessian.
-        gradient = self.gradient()
-        turned = np.zeros_like(self._rigid_motions)
-        turned[:, 3:] = np.column_stack([np.cross(axis, gradient).ravel() for axis in np.eye(3)])
-        on_rigid = turned @ np.linalg.pinv(self._rigid_motions, rcond=1e-8)
+        on_rigid = self._turned(self.gradient()) @ np.linalg.pinv(self._rigid_motions, rcond=1e-8)
         rigid = orth(self._rigid_motions, rcond=1e-8)
         return hessian + on_rigid + on_rigid.T - rigid @ rigid.T @ on_rigid
+
+    def _turned(self, vectors: Array, charge: float = 0.0) -> Array:
+        """What each rigid motion does to vectors. An ion's dipole moves with it."""
+        shifts = [np.tile(charge * axis, np.size(vectors) // 3) for axis in np.eye(3)]
+        return np.column_stack([*shifts, *(np.cross(axis, vectors).ravel() for axis in np.eye(3))])
+
+    def jacobian(
+        self, vectors: Callable[[Array], Array], central: Array, charge: float = 0.0
+    ) -> Array:
+        """Of the gradient, or of the dipole, which `vectors(geometry)` gives. A row is a coordinate."""
+        total = self._turned(central, charge) @ np.linalg.pinv(self._rigid_motions, rcond=1e-8)
+        for direction in np.vstack(self._blocks):
+            # An operation that takes the step forward into the step back saves computing that.
+            reversing = [
+                k
+                for k, own in enumerate(self._matrices)
+                if np.allclose(own @ direction, -direction, atol=1e-6)
+            ]
+            for n, weight in self._stencil:
+                forward = np.ravel(vectors(self._moved(n * direction)))
+                if not reversing:
+                    backward = np.ravel(vectors(self._moved(-n * direction)))
+                elif np.ndim(central) == 1:
+                    backward = self._operations[reversing[0]] * forward
+                else:
+                    backward = self._matrices[reversing[0]] @ forward
+                total += np.outer(weight * (forward - backward) / (2 * n * self._step), direction)
+        return total.T

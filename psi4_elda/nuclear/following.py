@@ -2,115 +2,239 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import polar
-from scipy.optimize import linear_sum_assignment
 
-from psi4_elda.arrays import Array, matrix_power
+from psi4_elda.arrays import Array
+from psi4_elda.coupling.mixing import Mixture, couple
+from psi4_elda.coupling.selection import Goal, Selection
+from psi4_elda.coupling.space import PromotionSpace
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine.engine import start_engine
 from psi4_elda.engine.system import System
 from psi4_elda.errors import WrongStateError
 from psi4_elda.ground.canonical import adapted_to_filling
+from psi4_elda.ground.local_holes import site_session
 from psi4_elda.ground.lowest import relax_ground
-from psi4_elda.solving.session import Session
-from psi4_elda.solving.solution import Solution, required
-from psi4_elda.states.configuration import Members
-from psi4_elda.states.form import EnergyForm
-from psi4_elda.states.orbitals import Orbitals
+from psi4_elda.nuclear.tracing import Carried, trace_of
+from psi4_elda.results.records import Trace
+from psi4_elda.search.candidates import Estimator
+from psi4_elda.search.lowest import rank_energy
+from psi4_elda.solving.session import Session, Solved
+from psi4_elda.solving.solution import Failure, Solution, required
+from psi4_elda.states.configuration import Configuration
+
+# What a state must keep of itself over a step of a scan or an optimisation.
+LEAST_WEIGHT = 0.5
+_LEAST_AMPLITUDE = 0.03
+
+
+@dataclass(frozen=True)
+class Followed:
+    session: Session
+    configuration: Configuration  # of a coupled state, the leading one
+    outcome: Solution | Failure
+    mixture: Mixture | None = None
+
+
+def trace_state(solved: Solved) -> Trace:
+    session, members, solution = solved
+    return trace_of(session, list(members), relaxed=session.coefficients(members, solution))
+
+
+def trace_mixture(mixture: Mixture, least: float = _LEAST_AMPLITUDE) -> Trace:
+    if len(mixture.amplitudes) < 2:
+        return trace_state(
+            Solved(
+                mixture.session,
+                {mixture.leading: 1.0},
+                required(mixture.session.finish(mixture.leading)),
+            )
+        )
+    kept = {own: value for own, value in mixture.amplitudes.items() if abs(value) >= least}
+    return trace_of(mixture.session, list(kept), amplitudes=list(kept.values()))
+
+
+def realigned(session: Session, carried: Sequence[Carried], always: bool = False) -> Session:
+    orbitals = session.orbitals
+    for own in carried:
+        orbitals = own.aligned(orbitals, always)
+    return Session(session.engine, session.theory, replace(session.ground, orbitals=orbitals))
+
+
+def _lost(what: str, weight: float, outcome: Solution | Failure) -> Failure:
+    error = WrongStateError(
+        f"The state was lost between two geometries: {what} keeps only {weight:.0%} of itself. "
+        "Another state lies close; take smaller steps (DISP_SIZE, INTRAFRAG_STEP_LIMIT, or more "
+        "geometries), or start from another geometry."
+    )
+    return Failure(error, outcome.fock_builds, rank_energy(outcome), rank_energy(outcome))
+
+
+def _checked(
+    carried: Carried, images: Sequence[int], solved: Solved, least: float
+) -> Solution | Failure:
+    session, members, solution = solved
+    weights = np.square(
+        np.sum(session.coefficients(members, solution)[:, images] * carried.relaxed, axis=0)
+    )
+    for k in {k for _, *ends in carried.trace.promotions for k in ends}:
+        if weights[k] < least:
+            return _lost(f"its {session.orbitals.frontier_name(images[k])}", weights[k], solution)
+    return solution
+
+
+def _closest(
+    session: Session, carried: Carried, mixtures: Sequence[Mixture], least: float
+) -> Followed:
+    images, overlaps = carried.images(session.orbitals)
+    signed = [
+        a * overlaps[i] * overlaps[b]
+        for a, (_, i, b) in zip(
+            carried.trace.amplitudes or (), carried.trace.promotions, strict=True
+        )
+    ]
+    promotions = carried.promotions(images)
+    weights = np.square(
+        [
+            sum(a * own.amplitudes.get(c, 0) for a, c in zip(signed, promotions, strict=True))
+            for own in mixtures
+        ]
+    )
+    best = mixtures[int(weights.argmax())]
+    # Its degenerate partners are the same state.
+    weight = sum(
+        w for w, own in zip(weights, mixtures, strict=True) if abs(own.energy - best.energy) < 1e-7
+    )
+    outcome = session.finish(best.leading)
+    if weight < least:
+        return Followed(session, best.leading, _lost("the coupled state", weight, outcome))
+    return Followed(session, best.leading, outcome, best)
+
+
+def follow_trace(session: Session, carried: Carried) -> Followed:
+    """In a session that has been `realigned`."""
+    if carried.trace.amplitudes:
+        listed = carried.promotions(carried.images(session.orbitals)[0])
+        main = [
+            own for own, a in zip(listed, carried.trace.amplitudes, strict=True) if a**2 > 0.1
+        ] or listed
+        if session.orbitals.open_count or session.orbitals.local_core:
+            return _closest(session, carried, couple(session, main), LEAST_WEIGHT)
+        mixtures = Selection(Estimator(session), listed[0].multiplicity).states(Goal(listed=main))
+        return _closest(session, carried, mixtures, LEAST_WEIGHT)
+    found = []
+    # Where the ground state's orbitals exchange character, the state's own are the better guide.
+    for by_relaxed in (False, True):
+        images = carried.images(session.orbitals, by_relaxed)[0]
+        (own,) = carried.promotions(images)
+        if isinstance(outcome := session.finish(own), Solution):
+            outcome = _checked(carried, images, Solved(session, {own: 1.0}, outcome), LEAST_WEIGHT)
+        found.append(Followed(session, own, outcome))
+        if isinstance(outcome, Solution):
+            return found[-1]
+    return found[0]
 
 
 @dataclass(frozen=True)
 class Anchor:
-    """A solved state or ensemble: all that is needed to find it again nearby."""
+    """A solved state or ensemble, with all that makes it quick to find again nearby."""
 
     system: System
     theory: Theory
-    ground: Orbitals
-    members: Members
-    kappa: Array
-    coefficients: Array
+    trace: Trace
+    ground: Array  # Löwdin coefficients
+    occupations: Array
+    is_broken: bool
     energy: float
+    weights: tuple[float, ...] = (1.0,)
+    kappa: Array | None = None
+    held: tuple[tuple[int, int], ...] = ()
+    shares: Array | None = None  # of a coupled state's couplings, which stay as they are
 
     @classmethod
-    def of(cls, session: Session, members: Members, solution: Solution) -> Anchor:
-        kappa = session.space(members).to_matrix(solution.position)
-        vectors = session.coefficients(members, solution)
-        parts = (session.system, session.theory, session.orbitals)
-        return cls(*parts, members, kappa, vectors, solution.energy)
+    def of(cls, solved: Solved, mixture: Mixture | None = None) -> Anchor:
+        session, members, solution = solved
+        system, orbitals = session.system, session.orbitals
+        ground = (
+            system.overlap_root @ orbitals.coefficients,
+            orbitals.occupations,
+            system.symmetry.is_broken,
+        )
+        if mixture and len(mixture.amplitudes) > 1:
+            return cls(
+                system,
+                session.theory,
+                trace_mixture(mixture, 0),
+                *ground,
+                mixture.energy,
+                shares=mixture.shares,
+            )
+        kappa, held = (
+            session.space(members).to_matrix(solution.position),
+            tuple(own[:2] for own in solution.held),
+        )
+        return cls(
+            system,
+            session.theory,
+            trace_state(solved),
+            *ground,
+            solution.energy,
+            tuple(members.values()),
+            kappa,
+            held,
+        )
 
-    @property
-    def active(self) -> list[int]:
-        """The orbitals that tell this state from the ground state."""
-        ensemble = EnergyForm.of(self.members, self.ground)
-        changed = (ensemble.member_occupations != self.ground.occupations).any(axis=0)
-        in_terms = [k for term in ensemble.k_terms for k in term[:2]]
-        return sorted({*np.flatnonzero(changed).tolist(), *in_terms})
+
+def _coupled_again(session: Session, anchor: Anchor, carried: Carried, least: float) -> Followed:
+    listed = carried.promotions(carried.images(session.orbitals)[0])
+
+    def shares(space: PromotionSpace) -> Array:
+        assert anchor.shares is not None
+        places = [listed.index(own) if own in listed else -1 for own in space.members]
+        return np.pad(anchor.shares, (0, 1))[np.ix_(places, places)]
+
+    return _closest(session, carried, couple(session, listed, shares), least)
 
 
 @contextmanager
 def follow(
-    anchor: Anchor, system: System, least_weight: float
-) -> Iterator[tuple[Session, Members, Solution]]:
-    """Solve the anchor's state at the geometry of `system`.
-
-    Each of its orbitals must keep `least_weight` of the anchor's.
-    """
-    old, new = (s.geometry - s.geometry.mean(axis=0) for s in (anchor.system, system))
-    # The small bias picks the least turn where a line or a plane of atoms leaves a choice.
-    turn = anchor.system.symmetry.turned(polar(new.T @ old + 1e-6 * np.eye(3))[0])
-    # Orbitals travel with their atoms: their Löwdin coefficients are compared.
-    metric = matrix_power(system.overlap, 0.5) @ turn @ matrix_power(anchor.system.overlap, 0.5)
-    carried = metric @ anchor.ground.coefficients
-    occupations = anchor.ground.occupations
-    own = system.orthonormal @ system.orthonormal.T @ carried
-    if anchor.system.symmetry.is_broken:
-        system.symmetry.restrict_to(own * occupations @ own.T)
-    start = adapted_to_filling(system, own, occupations)
-    with start_engine(system, anchor.theory.omega, anchor.theory.has_slopes) as engine:
-        ground = relax_ground(engine, anchor.theory.elda, start)
-        orbitals, image = _matched(anchor, ground.orbitals, carried)
-        session = Session(engine, anchor.theory, replace(ground, orbitals=orbitals))
-        members = {member.renumbered(image): weight for member, weight in anchor.members.items()}
-        change = orbitals.coefficients.T @ carried
-        position = session.space(members).to_vector(change @ anchor.kappa @ change.T)
-        solution = required(session.solve_members(members, start=position))
-        vectors = session.coefficients(members, solution)
-        for before, now in image.items():
-            weight = (vectors[:, now] @ metric @ anchor.coefficients[:, before]) ** 2
-            if weight < least_weight:
-                raise WrongStateError(
-                    f"The state was lost between two geometries: its {orbitals.frontier_name(now)} "
-                    f"keeps only {weight:.0%} of itself. Another state lies close; take smaller "
-                    "steps (DISP_SIZE, INTRAFRAG_STEP_LIMIT), or start from another geometry."
-                )
-        yield session, members, solution
-
-
-def _matched(anchor: Anchor, new: Orbitals, carried: Array) -> tuple[Orbitals, dict[int, int]]:
-    """The new orbitals, and which of them each of the anchor's active ones has become."""
-    old, vectors = anchor.ground, new.coefficients.copy()
-    alike = new.occupations[:, None] == old.occupations
-    sets = old.degenerate_sets * 3 + old.occupations
-    for number in np.unique(sets[anchor.active]):
-        # A displacement mixes degenerate partners at will, so turn them back.
-        before = np.flatnonzero(sets == number)
-        weights = (np.square(vectors.T @ carried[:, before]) * alike[:, before]).sum(axis=1)
-        now = np.argsort(weights)[-len(before) :]
-        overlaps = vectors[:, now].T @ carried[:, before]
-        rows, columns = linear_sum_assignment(
-            [[np.square(overlaps[new.irreps[now] == h, k]).sum() for k in range(len(now))]
-             for h in new.irreps[now]],
-            maximize=True,
-        )  # fmt: skip
-        for irrep in np.unique(new.irreps[now]):
-            own = new.irreps[now] == irrep
-            turn = polar(overlaps[np.ix_(rows[own], columns[own])])[0]
-            vectors[:, now[own]] = vectors[:, now[own]] @ turn
-    weights = np.square(carried[:, anchor.active].T @ vectors) * alike.T[anchor.active]
-    images = linear_sum_assignment(weights, maximize=True)[1].tolist()
-    return replace(new, coefficients=vectors), dict(zip(anchor.active, images, strict=True))
+    anchor: Anchor, system: System, least: float = LEAST_WEIGHT
+) -> Iterator[tuple[Solved, Mixture | None]]:
+    """Solve the anchor's state at the geometry of `system`. It must keep `least` of itself."""
+    theory, carried = anchor.theory, Carried(anchor.trace, system)
+    old = carried.metric @ anchor.ground
+    vectors = system.orthonormal @ system.orthonormal.T @ old
+    if anchor.is_broken:
+        system.symmetry.restrict_to(vectors * anchor.occupations @ vectors.T)
+    with start_engine(system, theory.omega, theory.has_slopes) as engine:
+        ground = relax_ground(
+            engine, theory.elda, adapted_to_filling(system, vectors, anchor.occupations)
+        )
+        session = Session(engine, theory, ground)
+        if anchor.trace.site is not None:
+            session = site_session(session, anchor.trace.site)
+        session = realigned(session, [carried], always=least > LEAST_WEIGHT)
+        if anchor.kappa is None:
+            found = _coupled_again(session, anchor, carried, least)
+            yield (
+                Solved(session, {found.configuration: 1.0}, required(found.outcome)),
+                found.mixture,
+            )
+            return
+        images = carried.images(session.orbitals)[0]
+        members = dict(zip(carried.promotions(images), anchor.weights, strict=True))
+        change = session.orbitals.coefficients.T @ old
+        start = session.space(members).to_vector(change @ anchor.kappa @ change.T)
+        # A constraint that came and went between displacements would be a step in the energy.
+        held = tuple(
+            (int(abs(change[:, p]).argmax()), int(abs(change[:, q]).argmax()))
+            for p, q in anchor.held
+        )
+        solved = Solved(session, members, required(session.solve_members(members, start, held)))
+        if least > LEAST_WEIGHT and len(solved.solution.held) != len(held):
+            raise _lost("its stationary point", 0, solved.solution).error
+        yield solved._replace(solution=required(_checked(carried, images, solved, least))), None

@@ -17,3 +17,4 @@ def register() -> None:
         "hessian": derivatives.run_hessian,
     }
     driver.register("elda", procedures, keywords.MODULE_OPTIONS, keywords.STATE_KEYWORDS)
+    driver.after_optimisation(derivatives.end_optimisation)

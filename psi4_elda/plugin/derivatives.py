@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from psi4_elda.api import execute
 from psi4_elda.engine import options
 from psi4_elda.engine.driver import running_optimisation
 from psi4_elda.engine.wavefunction import set_derivatives
-from psi4_elda.errors import InputError
+from psi4_elda.errors import EldaWarning
+from psi4_elda.nuclear import surface
 from psi4_elda.nuclear.following import Anchor
-from psi4_elda.nuclear.surface import derivative_options, derivatives, stencil
-from psi4_elda.plugin.energy import publish, target
+from psi4_elda.plugin.energy import publish
 from psi4_elda.plugin.keywords import read_keywords
 from psi4_elda.results.result import Result
+from psi4_elda.solving.printing import note
+from psi4_elda.workflow.derivatives import check_one_state, mixture_of, one_state, target
 from psi4_elda.workflow.request import Request
+
+# In hartree/bohr: three times the largest force that Psi4's optimiser leaves by default.
+_STATIONARY = 1e-3
 
 
 @dataclass
@@ -24,9 +33,19 @@ class _LastStep:
 
     optimisation: object = None
     anchor: Anchor | None = None
+    label: str = ""
 
 
 _last_step = _LastStep()
+
+
+def end_optimisation() -> None:
+    if _last_step.anchor and _last_step.label:
+        note(
+            f"At the final geometry the state is {_last_step.label}. To go on with this very state, "
+            "take return_wfn=True and pass that wavefunction as follow=."
+        )
+    _last_step.optimisation = _last_step.anchor = None
 
 
 def run_gradient(name: str, molecule: Any, **keywords: Any) -> Any:
@@ -41,19 +60,39 @@ def differentiate(
     molecule: Any, request: Request, has_state: bool, *, with_hessian: bool
 ) -> tuple[Result, Any]:
     """The result at this geometry, and its wavefunction with the derivatives."""
-    if request.searches or request.compare or request.checkpoint or len(request.states) > has_state:
-        raise InputError(
-            "A derivative is of one state: give state= or ensemble=, and none of states, "
-            "singlets, triplets, doubles, compare and checkpoint."
-        )
-    stencil()
+    check_one_state(request, has_state)
     optimisation = running_optimisation()
     previous = _last_step.anchor if optimisation is _last_step.optimisation else None
-    with options.overridden(derivative_options() | dict(request.options)):
-        with execute(molecule, replace(request, options={}), previous) as (result, calculation):
+    with options.overridden(request.options), options.overridden(surface.derivative_options()):
+        surface.stencil()
+        solver = partial(one_state, anchor=previous)
+        with execute(molecule, replace(request, options={}), solver) as (result, calculation):
             wavefunction = publish(result, calculation, has_state)
-            anchor = Anchor.of(calculation.session, *target(calculation, has_state))
-        del calculation  # its stored basis values would double the memory
-        set_derivatives(wavefunction, *derivatives(anchor, with_hessian))
+            state = target(calculation, has_state), mixture_of(calculation)
+            reason = surface.obstacle(*state)
+            note(
+                f"The gradient is by finite differences, since {reason}."
+                if reason
+                else "The gradient is analytic."
+            )
+            anchor, centre = (
+                Anchor.of(*state),
+                surface.surface_point(*state, is_analytic=not reason),
+            )
+        del calculation, state  # their stored basis values would double the memory
+        found = surface.derivatives(anchor, centre, with_hessian)
+        set_derivatives(wavefunction, found.gradient, found.hessian, found.dipole_gradient)
+    if with_hessian and not optimisation and (force := np.abs(found.gradient).max()) > _STATIONARY:
+        message = (
+            f"This is no stationary point of the state: a force of {force:.1e} hartree/bohr is left, "
+            "so its frequencies mean little. After an optimisation, the label may have come to mean "
+            "another state: pass the optimisation's wavefunction as follow=."
+        )
+        note(f"Warning: {message}")
+        warnings.warn(message, EldaWarning, stacklevel=2)
+        result = wavefunction.elda = replace(result, warnings=(*result.warnings, message))
     _last_step.optimisation, _last_step.anchor = optimisation, anchor if optimisation else None
+    _last_step.label = "".join(
+        f"{'mostly ' * bool(own.weights)}'{own.label}'" for own in result.states
+    )
     return result, wavefunction

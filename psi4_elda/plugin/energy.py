@@ -14,8 +14,8 @@ from psi4_elda.plugin.keywords import read_keywords
 from psi4_elda.properties.orbital_files import wavefunction
 from psi4_elda.results.result import Result
 from psi4_elda.results.variables import variables
-from psi4_elda.solving.session import Solved
 from psi4_elda.workflow.calculation import Calculation
+from psi4_elda.workflow.derivatives import target
 
 # Psi4's oeprop gives these, but for the last, which every run has.
 _PROPERTIES = (
@@ -25,13 +25,6 @@ _PROPERTIES = (
 )
 
 
-def target(calculation: Calculation, has_state: bool) -> Solved:
-    """The state whose energy the driver returns; of a coupled one, its leading promotion."""
-    return (
-        calculation.ensemble or (calculation.states[0] if has_state else calculation.ground).solved
-    )
-
-
 def publish(result: Result, calculation: Calculation, has_state: bool) -> Any:
     """The target's wavefunction, with the variables set. Raises if any state failed."""
     current = result.states[0] if has_state else None
@@ -39,6 +32,7 @@ def publish(result: Result, calculation: Calculation, has_state: bool) -> Any:
         built = wavefunction(target(calculation, has_state))
         named = variables(result, current)
         built.set_energy(named["CURRENT ENERGY"])
+        built.elda = result  # for follow=
         set_variables(
             built, {k: v if isinstance(v, float) else np.array(v) for k, v in named.items()}
         )

@@ -6,11 +6,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from psi4_elda.errors import InputError, UnsupportedError, unknown_choice
-from psi4_elda.workflow.request import KEYWORDS, Request, unknown_keyword
+from psi4_elda.workflow.request import KEYWORDS, Request, earlier_result, unknown_keyword
 
 STATE_KEYWORDS = ("state", *(key for key in KEYWORDS if key != "basis"))
 # A `set` line holds no mapping, and the charge and spin belong in the molecule.
-_OPTIONS = [k for k in STATE_KEYWORDS if k not in ("ensemble", "options", "charge", "multiplicity")]
+_OPTIONS = [
+    k
+    for k in STATE_KEYWORDS
+    if k not in ("ensemble", "options", "charge", "multiplicity", "follow")
+]
 # What Psi4's driver passes along for its own use.
 _DRIVER_KEYWORDS = {
     *("opt_iter", "ptype", "dertype", "ref_gradient", "project_trans", "project_rot"),
@@ -69,6 +73,11 @@ def read_keywords(given: Mapping[str, Any]) -> tuple[Request, bool]:
     if "dft_functional" in keywords and "xc" not in keywords:
         keywords["xc"] = keywords.pop("dft_functional")
     keywords = MODULE_OPTIONS.values | keywords
+    if "follow" in keywords and "state" not in keywords and "states" not in keywords:
+        keywords["follow"] = earlier = earlier_result(keywords["follow"])
+        if len(earlier.states) > 1:
+            raise InputError("The result to follow has several states. Choose one with state=.")
+        keywords["state"] = next((own.requested or own.label for own in earlier.states), None)
     if (state := keywords.pop("state", None)) is None:
         return Request.from_keywords(keywords), False
     if "ensemble" in keywords:

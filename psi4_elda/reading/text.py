@@ -55,18 +55,19 @@ class Line:
 class TextFile:
     name: str
     text: str
+    first_line: int = 1
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str]) -> TextFile:
+    def read(cls, path: str | os.PathLike[str], most_bytes: int = MAX_BYTES) -> TextFile:
         name = printable(os.fspath(path))
         try:
             with open(os.path.expanduser(path), "rb") as file:
-                data = file.read(MAX_BYTES + 1)
+                data = file.read(most_bytes + 1)
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"Cannot read {name}: {reason}.") from None
-        if len(data) > MAX_BYTES:
-            raise InputError(f"{name} is larger than the limit of {MAX_BYTES // 2**20} MiB.")
+        if len(data) > most_bytes:
+            raise InputError(f"{name} is larger than the limit of {most_bytes // 2**20} MiB.")
         # An old code page can only affect comments: in an atom's line, the stand-in is refused.
         text = data.decode(_encoding(data), errors="replace").rstrip("\0")
         if "\0" in text:
@@ -102,7 +103,7 @@ class TextFile:
     def lines(self) -> list[Line]:
         """Those that are not blank, with single spaces."""
         tidy = unicodedata.normalize("NFKC", self.text).translate(_TIDY)
-        numbered = enumerate(re.split(r"\r*\n|\r", tidy), start=1)
+        numbered = enumerate(re.split(r"\r*\n|\r", tidy), start=self.first_line)
         found = [Line(self.name, n, " ".join(text.split())) for n, text in numbered if text.strip()]
         if not found:
             raise InputError(f"{self.name} is empty.")

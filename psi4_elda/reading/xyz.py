@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from qcelemental import periodictable
 
@@ -66,7 +67,9 @@ def read_xyz(file: TextFile, replaced: Collection[str] = ()) -> str:
         raise lines[0].error(f"The limit is {atoms.MAX_ATOMS} atoms.")
     body = _without_qm9_footer(comment, body, int(count[1])) if count else body
     if again := next((line for line in body if COUNT.fullmatch(line.text)), None):
-        raise again.error("A second frame seems to start here. Keep one geometry in each file.")
+        raise again.error(
+            "A second frame seems to start here. Keep one geometry in each file, or run a scan."
+        )
     atoms.check_size(body)
     found = [atoms.read_atom(line) for line in body if not line.text.startswith("#")]
     if count and int(count[1]) != len(found):
@@ -82,3 +85,27 @@ def read_xyz(file: TextFile, replaced: Collection[str] = ()) -> str:
             header = ["{} {}".format(*pair)]
     footer = ["units bohr"] if unit and unit.lower() in ("bohr", "au") else []
     return "\n".join([*header, *map(str, found), *footer])
+
+
+def frames(file: TextFile) -> list[TextFile]:
+    """Each frame of a trajectory as a file of its own, with its lines numbered as before."""
+    lines, starts = file.lines(), [0]
+    while (count := COUNT.fullmatch(lines[starts[-1]].text)) and int(count[1]):
+        first = starts[-1] + int(count[1]) + 1  # the next count, if the comment is blank
+        following = [
+            k for k in range(first, min(first + 2, len(lines))) if COUNT.fullmatch(lines[k].text)
+        ]
+        if not following:
+            break
+        starts.append(following[0])
+    found = []
+    for start, end in pairwise([*starts, len(lines)]):
+        texts = {line.number: line.text for line in lines[start:end]}
+        found.append(
+            TextFile(
+                file.name,
+                "\n".join(texts.get(k, "") for k in range(min(texts), max(texts) + 1)),
+                min(texts),
+            )
+        )
+    return found

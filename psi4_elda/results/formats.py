@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from psi4_elda import files
 from psi4_elda.errors import CheckpointError
 
 # A new field needs a default, so that older files still open. Any other change needs a new
 # version and a migration.
-VERSIONS = {"result": 1, "checkpoint": 1, "sweep": 1}
+VERSIONS = {"result": 1, "checkpoint": 1, "sweep": 1, "scan": 1}
 
 
 def stamp(kind: str) -> dict[str, Any]:
@@ -28,3 +31,17 @@ def has_format(data: Any, kind: str, source: object) -> bool:
             f"{own['format_version']}. Upgrade psi4_elda."
         )
     return True
+
+
+def write_stamped(path: Path, kind: str, content: Mapping[str, Any]) -> None:
+    data = {**stamp(kind), **content}
+    files.write_text(path, json.dumps(data, indent=1) + "\n")
+
+
+def read_stamped(path: Path, kind: str) -> dict[str, Any] | None:
+    """None if the file is missing or damaged."""
+    try:
+        data = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return data if has_format(data, kind, path) else None

@@ -33,6 +33,22 @@ class FrozenMapping(Mapping[str, Any]):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Trace:
+    """What `follow=` knows a state by. Its fields are not public."""
+
+    geometry: tuple[Vector, ...]  # in the frame of the orbitals
+    # The ground orbitals that the state names, with their partners, as Löwdin coefficients.
+    orbitals: tuple[Vector, ...]
+    occupations: tuple[int, ...]
+    sets: tuple[int, ...]
+    # Each is a multiplicity, then holes and as many particles among `orbitals`.
+    promotions: tuple[tuple[int, ...], ...]
+    amplitudes: Vector | None = None  # if they are coupled
+    relaxed: tuple[Vector, ...] = ()  # otherwise, what has become of `orbitals` in the state
+    site: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class State:
     """One eLDA state. If it did not converge, every computed value is None."""
 
@@ -66,6 +82,7 @@ class State:
     mom_excitation_energy: float | None = None
     tdlda_excitation_energy: float | None = None
     warnings: tuple[str, ...] = ()
+    trace: Trace | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +100,7 @@ class CoupledState:
     transition_dipole: Vector | None = None
     oscillator_strength: float | None = None
     warnings: tuple[str, ...] = ()
+    trace: Trace | None = field(default=None, repr=False, compare=False)
 
     @property
     def is_double(self) -> bool:

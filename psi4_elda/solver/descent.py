@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import optimize
-from scipy.linalg import expm_frechet
 
 from psi4_elda.arrays import Array
-from psi4_elda.solver.objective import Objective, rotation_matrix
+from psi4_elda.solver.objective import Objective, rotation_matrix, slope_by_position
 from psi4_elda.solver.preconditioner import Preconditioner
 
 _PROBE = 1e-4  # radians
@@ -71,8 +70,9 @@ def descend(objective: Objective, gradient_tolerance: float, max_iterations: int
         position = modes.from_modes(scale * scaled)
         rotation = rotation_matrix(space, position)
         point = objective.evaluate(rotation)
-        slope = expm_frechet(-space.to_matrix(position), rotation @ point.gradient)[1]
-        return point.energy, scale * modes.to_modes(space.to_vector(slope - slope.T) / 2)
+        return point.energy, scale * modes.to_modes(
+            slope_by_position(space, position, rotation, point.gradient)
+        )
 
     settings = {
         "maxiter": max_iterations,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import expm
+from scipy.linalg import expm, expm_frechet
 
 from psi4_elda.arrays import Array, Indices
 
@@ -80,6 +80,14 @@ def rotation_matrix(space: RotationSpace, position: Array) -> Array:
         block = np.ix_(sector, sector)
         rotation[block] = expm(kappa[block])
     return rotation
+
+
+def slope_by_position(
+    space: RotationSpace, position: Array, rotation: Array, gradient: Array
+) -> Array:
+    """From a gradient at the turned orbitals to the derivative by kappa, through exp(kappa)."""
+    slope = expm_frechet(-space.to_matrix(position), rotation @ gradient, compute_expm=False)
+    return space.to_vector(slope - slope.T) / 2
 
 
 @dataclass(frozen=True)

@@ -167,9 +167,11 @@ class Session:
         else:
             yield None
 
-    def solve_members(self, members: Members, start: Array | None = None) -> Outcome:
+    def solve_members(
+        self, members: Members, start: Array | None = None, held: tuple[Pair, ...] = ()
+    ) -> Outcome:
         if len(weighted := [member for member, weight in members.items() if weight]) == 1:
-            return self.solve(weighted[0], start=start)
+            return self.solve(weighted[0], start=start, held=held)
         text = repr(sorted((self.storage_name("", c), round(w, 12)) for c, w in members.items()))
         name = "elda-ensemble-" + hashlib.sha256(text.encode()).hexdigest()[:16]
         return self.solve_model(

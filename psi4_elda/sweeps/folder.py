@@ -26,20 +26,6 @@ def file_name(name: str) -> str:
     return f"{safe}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
 
 
-def write_versioned(path: Path, kind: str, content: Mapping[str, Any]) -> None:
-    data = {**formats.stamp(kind), **content}
-    files.write_text(path, json.dumps(data, indent=1) + "\n")
-
-
-def _read_versioned(path: Path, kind: str) -> dict[str, Any] | None:
-    """None if the file is missing or damaged."""
-    try:
-        data = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return None
-    return data if formats.has_format(data, kind, path) else None
-
-
 def _as_stored(value: Any) -> Any:
     return json.loads(json.dumps(value))
 
@@ -56,7 +42,7 @@ class SweepFolder:
     def _check_identity(self) -> None:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is not a folder.")
-        stored = _read_versioned(self.path / "sweep.json", "sweep")
+        stored = formats.read_stamped(self.path / "sweep.json", "sweep")
         if stored is None:
             if any(self.path.glob("[!.]*")):
                 raise CheckpointError(
@@ -77,7 +63,7 @@ class SweepFolder:
 
     def _load(self, name: str, task: Task) -> TaskReport | None:
         path = self._task_file(name, ".json")
-        stored = _read_versioned(path, "sweep task")
+        stored = formats.read_stamped(path, "sweep task")
         if stored is None or stored.get("task") != _as_stored(task):
             return None
         return TaskReport(from_dict(stored.get("result"), str(path)), stored.get("error"))
@@ -87,13 +73,13 @@ class SweepFolder:
             files.write_text(self._task_file(name, ".out"), outcome.printed)
         if outcome.result:
             content = {"task": task, "error": outcome.error, "result": outcome.result.to_dict()}
-            write_versioned(self._task_file(name, ".json"), "sweep task", content)
+            formats.write_stamped(self._task_file(name, ".json"), "sweep task", content)
 
     def run(self, tasks: Mapping[str, Task]) -> dict[str, TaskReport]:
         """Computes those tasks that have no stored result, or whose input has changed."""
         if not self._resources.scheduler:
             check_settings(tasks.values())
-        write_versioned(self.path / "sweep.json", "sweep", self.identity)
+        formats.write_stamped(self.path / "sweep.json", "sweep", self.identity)
         known = {name: found for name in tasks if (found := self._load(name, tasks[name]))}
         missing = {name: task for name, task in tasks.items() if name not in known}
         for name, outcome in completed(missing, self._resources, len(known)):

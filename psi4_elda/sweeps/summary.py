@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 
 from psi4_elda import files
 from psi4_elda.reading.text import printable
-from psi4_elda.results.formats import VERSIONS
+from psi4_elda.results.formats import VERSIONS, write_stamped
 from psi4_elda.results.plot import save_figure
 from psi4_elda.results.report import format_table, number
 from psi4_elda.results.table import write_rows
-from psi4_elda.sweeps.folder import SweepFolder, write_versioned
+from psi4_elda.sweeps.folder import SweepFolder
 
 Row = Mapping[str, Any]
 _MEASURES = {"mean_signed": "Mean signed", "mean_absolute": "Mean absolute", "rms": "RMS"}
@@ -104,6 +104,6 @@ def write_summary(folder: SweepFolder, summary: Summary) -> str:
     versioned = ({**row, "format_version": VERSIONS["sweep"]} for row in summary.rows)
     write_rows(folder.path / "summary.csv", [*summary.columns, "format_version"], versioned)
     content = {"rows": summary.rows, "statistics": summary.statistics, "failures": folder.failures}
-    write_versioned(folder.path / "summary.json", "sweep summary", folder.identity | content)
+    write_stamped(folder.path / "summary.json", "sweep summary", folder.identity | content)
     save_figure(summary.figure, folder.path / "summary.png")
     return text

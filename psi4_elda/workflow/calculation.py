@@ -19,6 +19,9 @@ from psi4_elda.errors import StateError
 from psi4_elda.ground.canonical import keeps_symmetry
 from psi4_elda.ground.local_holes import find_atom, site_session
 from psi4_elda.ground.lowest import find_ground
+from psi4_elda.nuclear.following import follow_trace, realigned
+from psi4_elda.nuclear.tracing import Carried
+from psi4_elda.results.result import Result
 from psi4_elda.search.lowest import by_energy, lowest_states
 from psi4_elda.solving import printing
 from psi4_elda.solving.checkpoint import Checkpoint
@@ -28,7 +31,7 @@ from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.labels import Site, StateLabel
 from psi4_elda.states.resolve import LowestOf, Named, Target
 from psi4_elda.workflow.comparisons import Comparisons, compare
-from psi4_elda.workflow.preflight import check_request, make_resolver
+from psi4_elda.workflow.preflight import check_request, make_resolver, traces_of
 from psi4_elda.workflow.request import SEARCHES, Request
 
 Outcomes = dict[Configuration, Solution | Failure]
@@ -75,7 +78,11 @@ class Calculation:
     def solve(self) -> None:
         request = self.request
         # All labels first, so that a bad one costs no solve.
-        targets = [(label, self._resolve(label)) for label in request.states]
+        if request.follow:
+            self._follow(request.follow)
+        targets = (
+            [] if request.follow else [(label, self._resolve(label)) for label in request.states]
+        )
         members = [(label, self._resolve(label), weight) for label, weight in request.ensemble]
         for label, target in targets:
             self.states.append(self._find(label, target))
@@ -94,6 +101,23 @@ class Calculation:
             self.ensemble = Solved(
                 self.session, weights, required(self.session.solve_members(weights))
             )
+
+    def _follow(self, earlier: Result) -> None:
+        traces = traces_of(earlier, self.request.states)
+        carried = [trace and Carried(trace, self.session.system) for trace in traces]
+        sessions = {}
+        for site in {None, *(own.trace.site for own in carried if own)}:
+            base = self.session if site is None else site_session(self.session, site)
+            sessions[site] = realigned(
+                base, [own for own in carried if own and own.trace.site == site]
+            )
+        self.session = sessions[None]
+        for label, own in zip(self.request.states, carried, strict=True):
+            found = follow_trace(sessions[own.trace.site], own) if own else self.ground
+            self.states.append(
+                Found(found.session, found.configuration, found.outcome, label, found.mixture)
+            )
+            self.coupled += [found.mixture] if found.mixture else []
 
     def _spectrum(self, site: Site | None) -> Spectrum:
         atom = site and find_atom(self.session.system, site, "core")

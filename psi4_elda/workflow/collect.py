@@ -13,6 +13,7 @@ from psi4_elda.compare.tdlda import Root
 from psi4_elda.coupling.mixing import Mixture
 from psi4_elda.engine import runtime
 from psi4_elda.errors import WrongStateError
+from psi4_elda.nuclear.following import trace_mixture, trace_state
 from psi4_elda.properties import cautions, character, state_function
 from psi4_elda.properties.state_function import Moments
 from psi4_elda.results import records
@@ -60,6 +61,7 @@ def _coupled(mixture: Mixture) -> records.CoupledState:
         term=mixture.term,
         weights=FrozenMapping({own.label(orbitals): w for own, w in mixture.weights.items()}),
         converged=converged,
+        trace=trace_mixture(mixture) if converged else None,
         warnings=tuple(cautions.mixture_warnings(mixture.failed, mixture.constrained)),
         **_values(mixture.session, mixture.energy, mixture.moments) if converged else {},
     )
@@ -155,6 +157,7 @@ def _state(found: Found) -> records.State:
     return replace(
         state,
         constrained=bool(outcome.held),
+        trace=coupled.trace if mixture else trace_state(found.solved),
         energy_terms=FrozenMapping(parts),
         orbital_weight=float(outcome.weight),
         ground_overlap=float(moments.ground_overlap),

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from psi4_elda.arrays import Indices
 from psi4_elda.engine.cube import cube_grid
 from psi4_elda.engine.system import System
-from psi4_elda.errors import InputError, StateError
+from psi4_elda.errors import InputError, StateError, unknown_choice
 from psi4_elda.ground.local_holes import find_atom
 from psi4_elda.ground.lowest import check_filling
-from psi4_elda.states.labels import spin_name
+from psi4_elda.results.records import Trace
+from psi4_elda.results.result import Result
+from psi4_elda.states.labels import StateLabel, spin_name
 from psi4_elda.states.resolve import Named, Resolver
 from psi4_elda.workflow.request import SEARCHES, Request
 
@@ -48,10 +51,45 @@ def _check_searches(system: System, request: Request, resolver: Resolver) -> Non
             raise StateError(f"{key}={count}, but this basis has only {round(most)}.")
 
 
+def traces_of(earlier: Result, labels: Sequence[StateLabel]) -> list[Trace | None]:
+    """For each label, the trace of the earlier state of that name. None is the ground state."""
+    if [label.text for label in labels] == [s.requested or s.label for s in earlier.states]:
+        found = list(earlier.states)
+    else:
+        known = {own.label: own for own in (earlier.ground, *reversed(earlier.states))}
+        known |= {own.requested: own for own in earlier.states if own.requested}
+        by_words = {" ".join(name.lower().split()): state for name, state in known.items()}
+        for label in labels:
+            if " ".join(label.text.lower().split()) not in by_words:
+                raise StateError(unknown_choice("state to follow", label.text, known))
+        found = [by_words[" ".join(label.text.lower().split())] for label in labels]
+    for state in found:
+        if state.trace is None and state.kind != "ground":
+            cause = "was stored by release 0.1" if state.converged else "failed"
+            raise StateError(f"'{state.label}' cannot be followed: it {cause}. Compute it again.")
+    return [state.trace for state in found]
+
+
 def check_request(system: System, request: Request) -> None:
     check_filling(system)
     resolver = make_resolver(system, system.orthonormal_irreps)
-    for label in (*request.states, *(members := [label for label, _ in request.ensemble])):
+    if earlier := request.follow:
+        own = tuple(system.symbols), system.charge, system.open_count + 1, system.size
+        if own != (
+            earlier.molecule.symbols,
+            earlier.molecule.charge,
+            earlier.molecule.multiplicity,
+            earlier.basis_functions,
+        ):
+            raise InputError(
+                "follow= needs the same atoms in the same order, charge, multiplicity and basis."
+            )
+        traces_of(earlier, request.states)
+    for label in (
+        ()
+        if request.follow
+        else (*request.states, *(members := [label for label, _ in request.ensemble]))
+    ):
         resolver.check(label)
         is_named = label.name and isinstance(resolver.resolve(label), Named)
         if label in members and (is_named or label.site):

@@ -7,7 +7,7 @@ import math
 import numbers
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from psi4_elda import xc as registry
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine.presence import has_psi4
 from psi4_elda.errors import InputError, UnsupportedError, unknown_choice
+from psi4_elda.results.result import Result, load
 from psi4_elda.states.labels import Site, StateLabel, parse_site, parse_state
 
 METHODS = ("tdlda", "mom")
@@ -44,6 +45,7 @@ class Request:
     core: Site | None = None
     # None: a search is coupled, and a list is not. "partners": the list, as a search would.
     coupled: bool | str | None = None
+    follow: Result | None = None
     compare: tuple[str, ...] = ()
     xc: str | Mapping[str, Any] = "cofe"
     compare_xc: str = "pw92"
@@ -69,6 +71,7 @@ class Request:
         request = cls(
             states=tuple(parse_state(text) for text in _as_list(given.get("states", ()))),
             **{key: _integer(given, key, 0, MAX_STATES) or 0 for key in SEARCHES},  # type: ignore[arg-type]
+            follow=earlier_result(given["follow"]) if "follow" in given else None,
             core=_site(given["core"]) if "core" in given else None,
             coupled=_coupled(given.get("coupled")),
             compare=_choices("comparison", given.get("compare", ()), METHODS),
@@ -89,6 +92,15 @@ class Request:
                 "ensemble= is defined for eLDA's functionals alone: "
                 f"{', '.join(registry.names())}. Ask for each member in states= instead."
             )
+        if request.follow:
+            if request.searches or request.ensemble or request.checkpoint:
+                raise InputError(
+                    "follow= continues states. It takes no search, ensemble or checkpoint."
+                )
+            labels = request.states or tuple(
+                parse_state(s.requested or s.label) for s in request.follow.states
+            )
+            request = replace(request, states=labels)
         if request.core and (request.doubles or not request.searches):
             raise InputError("core= goes with singlets=, triplets=, doublets= or quartets=.")
         if request.core and "tdlda" in request.compare:
@@ -129,6 +141,17 @@ def unknown_keyword(key: str, valid: Iterable[str]) -> InputError:
 def is_misspelt(key: str) -> bool:
     """Whether it looks more like one of ours than like an option of Psi4's."""
     return key in _COUNTS_ELSEWHERE or bool(difflib.get_close_matches(key, KEYWORDS, 1, 0.8))
+
+
+def earlier_result(source: Any) -> Result:
+    source = getattr(source, "elda", source)  # of a wavefunction
+    if isinstance(source, Mapping | str | os.PathLike):
+        return load(source)
+    if not isinstance(source, Result):
+        raise InputError(
+            f"follow is an eLDA result, its JSON file or its wavefunction, not {source!r}."
+        )
+    return source
 
 
 def _site(text: Any) -> Site:

@@ -18,15 +18,18 @@ from threadpoolctl import threadpool_info
 
 from psi4_elda.results.report import format_table
 
-MOLECULE = {"name": "benzoquinone", "basis": "cc-pvdz"}
-REPEATS = 5  # PySCF takes minutes, and runs once
+ROOT = Path(__file__).resolve().parents[1]
+QUINONE = {"name": "benzoquinone", "basis": "cc-pvdz"}
+FIRST_RELEASE = "cc297f7"
+REPEATS = 3  # jobs that take minutes run once
 SERIES = [
-    ("glyoxal", "cc-pvdz"),
-    ("benzoquinone", "cc-pvdz"),
-    ("anthracene", "cc-pvdz"),
-    ("naphthalene", "cc-pvtz"),
-    ("naphthalene", "aug-cc-pvtz"),
+    ("glyoxal", "cc-pvdz", True),
+    ("benzoquinone", "cc-pvdz", True),
+    ("anthracene", "cc-pvdz", True),
+    ("naphthalene", "cc-pvtz", True),
+    ("retinal", "cc-pvdz", False),
 ]
+SERIES_GB, GRADIENT_GB = 8, 4
 
 
 def blas_kernel() -> dict[str, str]:
@@ -43,10 +46,12 @@ def measure(job: str, **arguments: Any) -> dict[str, Any]:
     print(f"running {job} {arguments}", file=sys.stderr, flush=True)
     threads = str(arguments.get("threads", 1))
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), threads)
-    if job == "pyscf":
+    if "pyscf" in job:
         limits |= blas_kernel()
-    script = Path(__file__).resolve().with_name("benchmark_jobs.py")
-    command = [sys.executable, str(script), job, json.dumps(arguments)]
+    limits["PYTHONPATH"] = os.pathsep.join(
+        [str(ROOT / "scripts"), os.environ.get("PYTHONPATH", "")]
+    )
+    command = [sys.executable, "-m", "timing", job, json.dumps(arguments)]
     with tempfile.TemporaryDirectory() as folder:
         output = subprocess.check_output(command, cwd=folder, env=os.environ | limits, text=True)
     return json.loads(output.splitlines()[-1])
@@ -61,81 +66,128 @@ def medians(*jobs: Callable[[], dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
-def targets() -> None:
-    d2h, c1, c1_two, psi4, psi4_c1, spectrum, kernels, bare = medians(
-        partial(measure, "elda", **MOLECULE, symmetry=True, threads=1, states=5),
-        partial(measure, "elda", **MOLECULE, symmetry=False, threads=1, states=5),
-        partial(measure, "elda", **MOLECULE, symmetry=False, threads=2, states=5),
-        partial(measure, "psi4_scf", **MOLECULE, symmetry=True),
-        partial(measure, "psi4_scf", **MOLECULE, symmetry=False),
-        partial(measure, "elda_spectrum", **MOLECULE),
-        partial(measure, "kernels"),
-        partial(measure, "bare_products"),
+def report(title: str, comparisons: list[tuple[str, float, float]]) -> None:
+    rows = [[name, f"{a:.3g}", f"{b:.3g}", f"{b / a:.2f}"] for name, a, b in comparisons]
+    print(format_table(title, ("Ours / peer", "Ours", "Peer", "Ratio"), rows, 1), flush=True)
+
+
+def agreement(what: str, *values: Any) -> None:
+    print(f"    {what} agree within {np.ptp(values, axis=0).max():.0e}.", flush=True)
+
+
+def mom_rows(xc: str, peer: str) -> tuple[list[tuple[str, float, float]], list[dict[str, Any]]]:
+    jobs = (partial(measure, "ours.states", **QUINONE, symmetry=s, xc=xc) for s in (True, False))
+    d2h, c1 = medians(*jobs)
+    mom = measure("peers.pyscf_mom", **QUINONE, xc=peer)
+    agreement("Our energies in D2h and C1", d2h["energies"], c1["energies"])
+    print(f"    PySCF's MOM converged {mom['converged']} of 5 states; the others are not timed.")
+    return [
+        ("One more state in D2h / PySCF MOM [s]", d2h["per_state"], mom["per_state"]),
+        ("One more state in C1 / PySCF MOM [s]", c1["per_state"], mom["per_state"]),
+        ("Fock builds a state / PySCF MOM", c1["builds"], mom["builds"]),
+        ("Peak memory in C1 / PySCF [MB]", c1["megabytes"], mom["megabytes"]),
+    ], [d2h, c1]
+
+
+def elda() -> None:
+    rows, ours = mom_rows("cofe", "slater,pw")
+    for group, own in zip(("D2h", "C1"), ours, strict=True):
+        scf = measure("peers.psi4_scf", **QUINONE, symmetry=group != "C1")
+        rows.append((f"Ground state in {group} / Psi4 SCF [s]", own["ground"], scf["seconds"]))
+    spectrum = measure("ours.spectrum", **QUINONE, symmetry=True, singlets=10, doubles=2)
+    tdlda = measure("peers.pyscf_spectrum", **QUINONE, xc="slater,pw", roots=10)
+    rows.append(("10 singlets, 2 doubles / PySCF TDLDA [s]", spectrum["seconds"], tdlda["seconds"]))
+    report("Benzoquinone/cc-pVDZ, eLDA", rows)
+
+
+def hybrid() -> None:
+    report("Benzoquinone/cc-pVDZ, CAM-B3LYP", mom_rows("cam-b3lyp", "camb3lyp")[0])
+
+
+def hybrid_spectrum() -> None:
+    molecule = {"name": "naphthalene", "basis": "cc-pvdz"}
+    ours = measure("ours.spectrum", **molecule, symmetry=True, singlets=10, xc="cam-b3lyp")
+    peer = measure("peers.pyscf_spectrum", **molecule, xc="camb3lyp", roots=10)
+    row = "10 coupled singlets / PySCF TDDFT [s]", ours["seconds"], peer["seconds"]
+    report("Naphthalene/cc-pVDZ, CAM-B3LYP", [row])
+
+
+def dye() -> None:
+    job = partial(
+        measure, "ours.spectrum", name="bodipy", basis="def2-svp", symmetry=False, singlets=4
     )
-    pyscf = measure("pyscf", **MOLECULE)
-    whole_c1 = [job["ground"] + 5 * job["per_state"] for job in (c1_two, c1)]
-    tdlda = pyscf["scf"] + pyscf["tdlda"]
-    comparisons = [
-        ("One more state in D2h / PySCF MOM [s]", d2h["per_state"], pyscf["mom"], "20"),
-        ("One more state in C1 / PySCF MOM [s]", c1["per_state"], pyscf["mom"], "4"),
-        ("Ground state in D2h / Psi4 SCF [s]", d2h["ground"], psi4["seconds"], "2"),
-        ("Ground state in C1 / Psi4 SCF [s]", c1["ground"], psi4_c1["seconds"], ""),
-        ("10 singlets, 2 doubles / PySCF TDLDA [s]", spectrum["seconds"], tdlda, "5"),
-        ("A state in C1: two threads / one [s]", c1_two["per_state"], c1["per_state"], "1.6"),
-        ("Ground and 5 states in C1: two threads / one [s]", *whole_c1, ""),
-        ("Bare matrix products: two threads / one [ms]", 1e3 * bare["two"], 1e3 * bare["one"], ""),
-        ("cofe / LibXC's Slater + PW92 [ns a point]", kernels["cofe"], kernels["libxc"], "1"),
-        ("Fock builds: 10 lowest singlets / PySCF MOM", spectrum["builds"], pyscf["builds"], ""),
-        ("Peak memory in D2h / Psi4 SCF [MB]", d2h["megabytes"], psi4["megabytes"], ""),
-        ("Peak memory in C1 / PySCF [MB]", c1["megabytes"], pyscf["megabytes"], ""),
-    ]
-    rows = [
-        [name, f"{a:.2f}", f"{b:.2f}", f"{b / a:.2f}", goal] for name, a, b, goal in comparisons
-    ]
-    print(
-        format_table(
-            "Benzoquinone/cc-pVDZ", ("Ours / peer", "Ours", "Peer", "Ratio", "Target"), rows, 1
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = f"git+{ROOT.as_uri()}@{FIRST_RELEASE}", ["--target", folder]
+        subprocess.check_call(
+            [sys.executable, "-m", "pip", "install", "-q", "--no-deps", *target, source]
         )
+        now, before = medians(partial(job, coupled=False), partial(job, release=folder))
+    agreement("The two releases' energies", now["energies"], before["energies"])
+    row = f"4 singlets / commit {FIRST_RELEASE} [s]", now["seconds"], before["seconds"]
+    report("BODIPY/def2-SVP, C1", [row])
+
+
+def gradient() -> None:
+    job = partial(measure, "ours.derivative", **QUINONE, state="S1")
+    energy, analytic = medians(partial(job, route="energy"), partial(job, route="analytic"))
+    differences, peer = job(route="differences"), measure("peers.pyscf_gradient", **QUINONE)
+    agreement("The two gradients", analytic["value"], differences["value"])
+    large = job(
+        name="retinal", state="singlet homo -> lumo", route="analytic", gigabytes=GRADIENT_GB
     )
-    spread = np.ptp([job["energies"] for job in (d2h, c1, c1_two)], axis=0).max()
-    print(f"\n    Our energies in D2h, in C1 and on two threads agree within {spread:.0e} hartree.")
+    others = {"our energy": energy, "our finite differences": differences, "PySCF TDLDA": peer}
+    report(
+        "Benzoquinone/cc-pVDZ, S1 in C1",
+        [
+            (f"Gradient / {name} [s]", analytic["seconds"], own["seconds"])
+            for name, own in others.items()
+        ],
+    )
     print(
-        f"    PySCF's MOM converged {pyscf['converged']} of 5 states; the others are not timed.\n"
+        f"    Retinal: {large['seconds']:.0f} s, and {large['megabytes']:.0f} MB of {GRADIENT_GB} GB."
     )
+
+
+def machine() -> None:
+    one, two, kernels, bare, rate = medians(
+        *(partial(measure, "ours.states", **QUINONE, symmetry=False, threads=n) for n in (1, 2)),
+        partial(measure, "peers.kernels"),
+        partial(measure, "peers.bare_products"),
+        partial(measure, "ours.grid_pass", **QUINONE),
+    )
+    agreement("Our energies on one and two threads", one["energies"], two["energies"])
+    rows = [
+        ("A state in C1: two threads / one [s]", two["per_state"], one["per_state"]),
+        ("Bare matrix products: two threads / one [ms]", 1e3 * bare["two"], 1e3 * bare["one"]),
+        ("Grid pass / large matrix product [GFLOP/s]", rate["pass"], rate["bare"]),
+        ("cofe / LibXC's Slater + PW92 [ns a point]", kernels["cofe"], kernels["libxc"]),
+    ]
+    report("Benzoquinone/cc-pVDZ, against the machine", rows)
 
 
 def scaling() -> None:
-    table = []
-    for name, basis in SERIES:
-        ours = measure("elda", name=name, basis=basis, symmetry=True, threads=1, states=2)
-        peer = measure("psi4_scf", name=name, basis=basis, symmetry=True)
-        own = [ours[key] for key in ("functions", "builds", "ground", "per_state")]
-        table.append([*own, peer["seconds"], ours["megabytes"], peer["megabytes"]])
-    digits = (0, 1, 1, 2, 1, 0, 0)
-    rows = [
-        ["/".join(job), *(f"{value:.{n}f}" for value, n in zip(row, digits, strict=True))]
-        for job, row in zip(SERIES, table, strict=True)
-    ]
-    logarithms = np.log(table)
-    powers = np.polyfit(logarithms[:, 0], logarithms[:, 2:], 1)[0]
-    rows.append(["fitted power of N", "", "", *(f"{power:.2f}" for power in powers)])
-    header = (
-        "Molecule",
-        "N",
-        "Builds",
-        "Ground [s]",
-        "State [s]",
-        "Psi4 [s]",
-        "Ours [MB]",
-        "Psi4 [MB]",
-    )
-    print(format_table("Scaling", header, rows, 1))
+    header = ("Molecule", "N", "Builds", "Ground [s]", "State [s]", "Peak [MB]")
+    keys = ("functions", "builds", "ground", "per_state", "megabytes")
+    for xc in ("cofe", "pbe0"):
+        job = partial(measure, "ours.states", count=2, xc=xc, gigabytes=SERIES_GB)
+        runs = [job(name=name, basis=basis, symmetry=own) for name, basis, own in SERIES]
+        table = np.array([[run[key] for key in keys] for run in runs])
+        rows = [
+            [f"{name}/{basis}", *(f"{value:.4g}" for value in row)]
+            for (name, basis, _), row in zip(SERIES, table, strict=True)
+        ]
+        logarithms = np.log(table[[symmetry for _, _, symmetry in SERIES]])
+        powers = np.polyfit(logarithms[:, 0], logarithms[:, 2:], 1)[0]
+        rows.append(["power of N, with symmetry", "", "", *(f"{power:.2f}" for power in powers)])
+        print(format_table(f"Scaling, {xc}", header, rows, 1), flush=True)
 
 
 if __name__ == "__main__":
+    parts = {
+        own.__name__: own
+        for own in (elda, hybrid, hybrid_spectrum, dye, gradient, machine, scaling)
+    }
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
-    parser.add_argument("--only", choices=("targets", "scaling"))
-    only = parser.parse_args().only
-    for part in (targets, scaling):
-        if only in (None, part.__name__):
-            part()
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    for part in parser.parse_args().only:
+        parts[part]()

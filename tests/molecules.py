@@ -1,8 +1,10 @@
 """Molecules and settings that the tests share."""
 
+import json
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 ROOT = Path(__file__).parents[1]
 EV = 27.211386245988
@@ -16,6 +18,7 @@ C1 = "\nsymmetry c1"
 EXACT = {"scf_type": "pk", "dft_radial_points": 99, "dft_spherical_points": 590}
 TIGHT = {"d_convergence": 1e-9, "e_convergence": 1e-10}
 SMALL_GRID = {"dft_radial_points": 40, "dft_spherical_points": 110}
+MEDIUM_GRID = {"dft_radial_points": 50, "dft_spherical_points": 194}
 
 
 def geometry(name):
@@ -28,3 +31,19 @@ def twisted_ethylene(degrees):
     y, x = 0.923 * np.cos(np.radians(degrees) / 2), 0.923 * np.sin(np.radians(degrees) / 2)
     hydrogens = [(x, y, 1.23), (-x, -y, 1.23), (-x, y, -1.23), (x, -y, -1.23)]
     return "C 0 0 0.67\nC 0 0 -0.67\n" + "\n".join("H {} {} {}".format(*h) for h in hydrogens)
+
+
+def turned(molecule, seed=1, decimals=4):
+    """As another program might have saved it."""
+    symbols, *columns = zip(*(line.split() for line in molecule.splitlines()), strict=True)
+    moved = Rotation.random(random_state=seed).apply(np.array(columns, dtype=float).T) + 0.3
+    rows = zip(symbols, moved.round(decimals), strict=True)
+    return "\n".join(f"{symbol} {x} {y} {z}" for symbol, (x, y, z) in rows)
+
+
+def stored_cases(name):
+    return json.loads((ROOT / "tests" / "data" / f"{name}.json").read_text())["cases"]
+
+
+def in_ev(states):
+    return [state.excitation_energy * EV for state in states]

@@ -25,11 +25,13 @@ def pyscf_molecule(result):
     )
 
 
-def pyscf_scf(result, kind=dft.RKS, spin=None, callback=None, grid=(99, 590)):
+def pyscf_scf(
+    result, kind=dft.RKS, spin=None, callback=None, grid=(99, 590), functional="slater,pw"
+):
     molecule = pyscf_molecule(result)
     if spin is not None:
         molecule.spin = spin
-    method = kind(molecule, xc="slater,pw")
+    method = kind(molecule, xc=functional)
     method.grids.atom_grid, method.grids.prune = grid, None
     method.conv_tol = 1e-11
     if callback:

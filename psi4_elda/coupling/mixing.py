@@ -19,7 +19,7 @@ from psi4_elda.solving.solution import Failure, Solution
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.terms import degenerate_partners, is_pure_term
 
-_LEAST_WEIGHT = 1e-4
+_LEAST_WEIGHT, _LEAST_SLOPE = 1e-4, 5e-4
 Shares = Callable[[PromotionSpace], Array]
 
 
@@ -58,6 +58,8 @@ def held_partners(
     """Each promotion that a held rotation leads to, that rotation from its side, and the coupling."""
     (hole,), (particle,) = single.holes, single.particles
     for p, q, slope in outcome.held if isinstance(outcome, Solution) else ():
+        if abs(slope) < _LEAST_SLOPE:
+            continue
         if p == hole and q < particle:
             yield replace(single, holes=(q,)), (q, p), slope / 2
         elif p == particle and q > hole:

@@ -7,6 +7,7 @@ can be measured. This route is ours.
 from __future__ import annotations
 
 from collections.abc import Generator
+from itertools import islice
 
 import numpy as np
 
@@ -21,14 +22,21 @@ _CLEAR_WEIGHT = 0.6
 _PROBE, _MAX_TURN = 0.15, 0.25  # radians
 _PATIENCE = 4
 _STIFF_STEPS = 3  # in which the stiff rotations have mostly settled
+_SOFT = 0.3  # hartree
+_CREEP_STEPS = 8
 _KEPT_ITERATIONS = 15  # for converging under the constraint
 
 
 def _runaways(walk: Walk, step: Step, held: tuple[Pair, ...]) -> list[Pair]:
-    """The rotation of an active orbital that has gone furthest, and any close behind it."""
-    kappa = np.abs(
-        walk.space.to_matrix(step.position - walk.trail[min(_STIFF_STEPS, len(walk.trail) // 2)])
-    )
+    """The rotation of an active orbital that has gone furthest, and any close behind it.
+
+    Once some are held, a search that merely stalls has only crept, and its last steps show where.
+    """
+    has_crept = bool(held) and step.identity.weight >= _CLEAR_WEIGHT
+    since = walk.trail[-_CREEP_STEPS:][0]
+    if not has_crept:
+        since = walk.trail[min(_STIFF_STEPS, len(walk.trail) // 2)]
+    kappa = np.abs(walk.space.to_matrix(step.position - since))
     pairs = [
         (p, int(q))
         for p in walk.space.active
@@ -36,7 +44,7 @@ def _runaways(walk: Walk, step: Step, held: tuple[Pair, ...]) -> list[Pair]:
         if (p, q) not in held and (q, p) not in held and (q > p or q not in walk.space.active)
     ]
     pairs.sort(key=lambda pair: -kappa[pair])
-    return [pair for pair in pairs[:2] if kappa[pair] > 0.6 * kappa[pairs[0]]]
+    return [pair for pair in pairs[: 2 - has_crept] if kappa[pair] > 0.6 * kappa[pairs[0]]]
 
 
 def hold(walk: Walk, failed: Step, start: Array) -> Generator[Step, None, Step | None]:
@@ -47,14 +55,22 @@ def hold(walk: Walk, failed: Step, start: Array) -> Generator[Step, None, Step |
         and len(held) < _MAX_HELD
         and walk.iterations_left > _KEPT_ITERATIONS
     ):
+        if held and failed.identity.weight >= _CLEAR_WEIGHT:
+            start = failed.position
         held = (*held, *more)[:_MAX_HELD]
         directions = np.array([walk.space.direction(pair) for pair in held])
         walk.begin(Strategy(held=held), start - directions.T @ (directions @ start))
-        failed, is_relaxed = yield from walk.relax(
-            _RELAXED, counts_held=True, least_weight=_CLEAR_WEIGHT
-        )
-        if is_relaxed:
-            return failed
+        for is_resumed in (False, True):
+            failed, is_relaxed = yield from walk.relax(
+                _RELAXED, is_resumed=is_resumed, counts_held=True, least_weight=_CLEAR_WEIGHT
+            )
+            if is_relaxed:
+                return failed
+            if (
+                failed.identity.weight < _CLEAR_WEIGHT
+                or walk.iterations_left <= 3 * _KEPT_ITERATIONS
+            ):
+                break
     return None
 
 
@@ -70,17 +86,29 @@ def release(walk: Walk, step: Step) -> Generator[Step, None, bool]:
         walk.position = walk.position + angles @ directions
         return walk.relax(enough, has_jumped=True, counts_held=True)
 
+    if np.abs(slopes(step)).max() < _RELAXED:
+        # They strayed on the way, but have nowhere to go from here.
+        strategy, place = walk.strategy, step.position
+        walk.begin(Strategy(), place)
+        if (yield from walk.relax())[0].converged:
+            return True
+        if walk.iterations_left <= 0:
+            return False
+        walk.begin(strategy, place)
+        step, _ = yield from walk.relax(_RELAXED, counts_held=True)
+        if walk.iterations_left <= 0:
+            return False
     jacobian = np.zeros((len(directions),) * 2)
     for k, unit in enumerate(np.eye(len(directions))):
         before = slopes(step)
         # Uphill, since the way down is the way it ran off.
         angle = np.copysign(_PROBE, before[k])
         step, is_relaxed = yield from turn(angle * unit, _RELAXED)
-        if step.converged or not is_relaxed or walk.iterations_left <= _KEPT_ITERATIONS:
+        if step.converged or not is_relaxed or walk.iterations_left <= 0:
             return step.converged
         jacobian[:, k] = (slopes(step) - before) / angle
     record, waited = np.inf, 0
-    while walk.iterations_left > _KEPT_ITERATIONS and waited < _PATIENCE:
+    while walk.iterations_left > 0 and waited < _PATIENCE:
         before = slopes(step)
         angles = np.arctan(-2 * np.linalg.lstsq(jacobian, before, rcond=1e-6)[0]) / 2
         angles *= _MAX_TURN / max(float(np.linalg.norm(angles)), _MAX_TURN)
@@ -97,3 +125,19 @@ def release(walk: Walk, step: Step) -> Generator[Step, None, bool]:
         size = float(np.abs(slopes(step)).max())
         record, waited = (size, 0) if size < 0.7 * record else (record, waited + 1)
     return False
+
+
+def hold_all_soft(walk: Walk, start: Array) -> Generator[Step, None, None]:
+    """For a surface that is flat in many directions. What is left to relax is stiff."""
+    walk.begin(Strategy(), start)
+    *_, step = steps = list(islice(walk.relax(), _STIFF_STEPS))
+    yield from steps
+    held = tuple(
+        (int(block.columns[0]), int(q))
+        for block in walk.objective.curvature(Strategy().response)
+        if block.columns[0] in walk.space.active
+        for q in block.rows[np.abs(np.diag(block.on_rows) + block.on_columns[0, 0]) < _SOFT]
+    )
+    directions = np.reshape([walk.space.direction(pair) for pair in held], (-1, len(start)))
+    walk.begin(Strategy(held=held), step.position - directions.T @ (directions @ step.position))
+    yield from walk.relax()

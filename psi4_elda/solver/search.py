@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.solver.holding import hold, release
+from psi4_elda.solver.holding import hold, hold_all_soft, release
 from psi4_elda.solver.objective import Objective, Pair
 from psi4_elda.solver.stepper import Strategy
 from psi4_elda.solver.walk import Criteria, Step, Walk
@@ -16,7 +16,7 @@ from psi4_elda.solver.walk import Criteria, Step, Walk
 # Whether a soft mode is climbed or descended hangs on its response, so a search that has lost its
 # state starts again with none, then with more.
 _RESPONSES = (0.0, 1.3)
-_ATTEMPT_ITERATIONS = 35
+_ATTEMPT_ITERATIONS, _LAST_ITERATIONS, _HELD_ROUNDS = 20, 20, 3
 
 
 class StationarySearch(Walk):
@@ -46,23 +46,42 @@ class StationarySearch(Walk):
 
     def __iter__(self) -> Iterator[Step]:
         first, start = self._first, self._start
+        if self._may_hold and not (first.minimise or first.held):
+            self.reserved = _LAST_ITERATIONS * (self.iterations_left >= 4 * _LAST_ITERATIONS)
         self.begin(first, start)
         step, _ = yield from self.relax()
         if step.converged or first.minimise:
             return
         relaxed = None if first.held else (yield from hold(self, step, start))
-        constrained = self.strategy
-        if relaxed and (relaxed.converged or (yield from release(self, relaxed))):
+        if relaxed and relaxed.converged:
+            return
+        constrained = None
+        if relaxed and self._may_hold and self.iterations_left > 0:
+            relaxed = yield from self._converge_held()
+            constrained = relaxed if relaxed.converged else None
+            self.reserved *= not constrained
+        if relaxed and self.iterations_left > 0 and (yield from release(self, relaxed)):
             return
         others = [replace(first, response=response) for response in _RESPONSES]
         others.insert(1, replace(first, reverse=step.position - start))
         for strategy in others:
-            if self.iterations_left <= (_ATTEMPT_ITERATIONS if relaxed and self._may_hold else 0):
+            if self.iterations_left <= (_ATTEMPT_ITERATIONS if constrained else 0):
                 break
             self.begin(strategy, start)
             step, _ = yield from self.relax()
             if step.converged:
                 return
-        if relaxed and self._may_hold and self.iterations_left > 0:
-            self.begin(constrained, relaxed.position)
-            yield from self.relax()
+        if constrained:
+            yield replace(constrained, iteration=self.iteration)
+        elif self.reserved:
+            self.reserved = 0
+            yield from hold_all_soft(self, start)
+
+    def _converge_held(self) -> Generator[Step, None, Step]:
+        """The last resort is secured first, and not reported as converged until it is needed."""
+        for _ in range(_HELD_ROUNDS):
+            for step in self.relax(is_resumed=True):
+                yield replace(step, stationary=False)
+            if step.stationary or not step.identity.holds or self.iterations_left <= 0:
+                break
+        return step

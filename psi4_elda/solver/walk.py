@@ -51,10 +51,11 @@ class Walk:
         self.objective, self.space, self.criteria = objective, objective.space, criteria
         self.position = start
         self.iteration = self.attempt = 0
+        self.reserved = 0  # iterations kept for a later attempt
 
     @property
     def iterations_left(self) -> int:
-        return self.criteria.max_iterations - self.iteration
+        return self.criteria.max_iterations - self.reserved - self.iteration
 
     def begin(self, strategy: Strategy, start: Array) -> None:
         self.attempt += 1
@@ -102,14 +103,17 @@ class Walk:
         enough: float = 0.0,
         *,
         has_jumped: bool = False,
+        is_resumed: bool = False,
         counts_held: bool = False,
         least_weight: float = _LOST_WEIGHT,
     ) -> Generator[Step, None, tuple[Step, bool]]:
         """Returns the last step, and whether the free gradient there fell below `enough`.
 
-        `has_jumped`: only held rotations have moved since the last step.
+        `has_jumped`: only held rotations have moved since the last step. `is_resumed`: nothing has.
         """
         record, record_iteration = np.inf, self.iteration
+        if is_resumed and self._last:
+            self.position = self.position + self._stepper.step(self.position, self._last[1])
         while True:
             step, gradient = self._look(has_jumped, counts_held)
             has_jumped = False

@@ -93,7 +93,7 @@ def parse_state(text: object) -> StateLabel:
             "singlets=6, read the state off the table, and name it as in 'S1', '1A2' or "
             "'singlet homo -> lumo'."
         )
-    if spin not in SPIN_NAMES and "->" in plain and re.match(r"homo|lumo|\d|\w{1,4} 1s", plain):
+    if spin not in SPIN_NAMES and re.match(r"(homo|lumo|\d|\w{1,4} 1s).*-> ?(homo|lumo|\d)", plain):
         own = " -> ".join(side.strip() for side in plain.split("->"))
         raise StateError(f"State {text!r} needs a spin. Write 'singlet {own}' or 'triplet {own}'.")
     if spin not in SPIN_NAMES:

@@ -35,7 +35,9 @@ def task(name: str) -> Task:
         return energy_task(molecule, basis, states=states)
     states = list(dict.fromkeys(states + [f"singlet {level.promotion}" for level in LEVELS[name]]))
     singlets = sum(level.tdlda is not None for level in LEVELS[name])
-    return energy_task(molecule, basis, states=states, singlets=singlets, compare=["tdlda", "mom"])
+    return energy_task(
+        molecule, basis, states=states, singlets=singlets, coupled=False, compare=["tdlda", "mom"]
+    )
 
 
 def _rows(name: str, result: Result) -> Iterator[Row]:

@@ -119,6 +119,8 @@ def test_many_files_with_awkward_names_and_failures(tmp_path, capsys):
     failures = json.loads((output / "summary.json").read_text())["failures"]
     assert list(failures) == ["broken", "radical"] and "closed-shell" in failures["radical"]
     rows = list(csv.DictReader((output / "summary.csv").read_text().splitlines()))
+    assert [row["method"] for row in rows] == ["elda", "elda", "coupled"] * 2
+    rows = [row for row in rows if row["method"] == "elda"]
     assert [row["molecule"] for row in rows] == [f"'{awkward}"] * 2 + ["water"] * 2
     water = psi4_elda.load(output / "molecules/water/result.json")
     assert float(rows[-1]["energy_hartree"]) == water.states[0].energy

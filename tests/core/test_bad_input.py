@@ -14,7 +14,8 @@ from psi4_elda import (
     UnsupportedError,
     run,
 )
-from psi4_elda.engine import runtime, system
+from psi4_elda.engine import runtime
+from psi4_elda.engine.fitted import Fitted
 from psi4_elda.solving.solution import optimise
 
 HYDROGEN = "H 0 0 0\nH 0 0 0.74"
@@ -23,7 +24,7 @@ HYDROGEN = "H 0 0 0\nH 0 0 0.74"
 @pytest.fixture
 def no_integrals(monkeypatch):
     """These errors must come before any costly work."""
-    monkeypatch.setattr(system.Coulomb, "__init__", lambda *_: pytest.fail("built the integrals"))
+    monkeypatch.setattr(Fitted, "__init__", lambda *_: pytest.fail("built the integrals"))
 
 
 @pytest.mark.usefixtures("no_integrals")

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 from sessions import configuration, open_session
 
 from psi4_elda import xc
-from psi4_elda.compare.mom import mom_model
+from psi4_elda.compare.mom import Mom
 
 CASES = [
     (WATER, {"ground": 1}),
@@ -29,13 +29,18 @@ def check_terms(model, sectors):
     same_sector = sectors[:, None] == sectors
     start, direction = ((m - m.T) * same_sector for m in rng.normal(size=(2, *same_sector.shape)))
     rotation, step, terms = expm(0.2 * start), 1e-5, list(model.terms)
-    for term in terms:
-        model.terms = [term]
+    slopes = []
+    # The last has every term twice, so a name that is used again must add up.
+    for own in [*([term] for term in terms), terms * 2]:
+        model.terms = own
         up, down = (model.evaluate(rotation @ expm(s * direction)).energy for s in (step, -step))
-        slope = np.vdot(model.evaluate(rotation).gradient, direction) / 2
-        assert (up - down) / (2 * step) == pytest.approx(slope, rel=1e-6, abs=1e-8), term.name
-        # So that the check is not 0 = 0.
-        assert (abs(slope) > 1e-5) == (term.name != "k" or bool(term.terms))
+        slopes.append(np.vdot(model.evaluate(rotation).gradient, direction) / 2)
+        assert (up - down) / (2 * step) == pytest.approx(slopes[-1], rel=1e-6, abs=1e-8), own[
+            0
+        ].name
+    # So that the check is not 0 = 0.
+    assert sum(abs(slope) > 1e-5 for slope in slopes[:-1]) >= 3 + bool(model.form.k_terms)
+    assert slopes[-1] == pytest.approx(2 * sum(slopes[:-1]))
 
 
 @pytest.mark.parametrize("symmetry", ["", C1])
@@ -56,5 +61,20 @@ def test_other_functionals(name, case):
 
 def test_unrestricted_terms():
     with open_session(WATER + C1, "6-31g", options=SMALL_GRID) as session:
-        model = mom_model(session, xc.get("pw92"), configuration(session, "singlet homo -> lumo"))
+        model = Mom(session, xc.get("pw92")).model(configuration(session, "singlet homo -> lumo"))
         check_terms(model, np.repeat([0, 1], len(session.orbitals)))
+
+
+@pytest.mark.parametrize("name", ["svwn", "pbe", "tpssh", "cam-b3lyp", "gx24", "hf"])
+@pytest.mark.parametrize(
+    "label",
+    [
+        "singlet homo-1 -> lumo",
+        "singlet homo^2 -> lumo^2",
+        "singlet homo^2 -> lumo, lumo+1",
+        "singlet homo-1, homo -> lumo^2",
+    ],
+)
+def test_the_terms_of_psi4s_functionals(name, label):
+    with open_session(WATER + C1, "sto-3g", xc=name, options=SMALL_GRID) as session:
+        check_terms(session.model({configuration(session, label): 1}), session.orbitals.irreps)

@@ -9,7 +9,7 @@ from sessions import open_session
 from threadpoolctl import threadpool_info
 
 from psi4_elda import ResourceError, run, xc
-from psi4_elda.engine.coulomb import Density
+from psi4_elda.engine.integrals import Density
 
 STATES = ["singlet homo -> lumo", "singlet homo^2 -> lumo^2"]
 
@@ -46,27 +46,18 @@ def test_two_threads_give_the_same_energies():
 @pytest.mark.parametrize("symmetry", ["", C1])
 @pytest.mark.parametrize("hole_occupation", [0, 1])
 def test_shared_j_builds_equal_separate_ones(symmetry, hole_occupation):
-    with open_session(WATER + symmetry, "cc-pvdz", options=SMALL_GRID) as session:
+    with open_session(
+        WATER + symmetry, "cc-pvdz", options=SMALL_GRID | {"scf_type": "pk"}
+    ) as session:
         vectors, irreps = session.orbitals.coefficients, session.orbitals.irreps
         total = Density(vectors[:, :7] * np.sqrt([2, 2, 2, 1, hole_occupation, 1, 1]))
         pairs = [
             Density(vectors[:, [p]], vectors[:, [q]], int(irreps[p] ^ irreps[q]))
             for p, q in ((4, 5), (3, 5), (4, 6))
         ]
-        potentials = session.engine.coulomb.potentials
+        potentials = session.engine.coulomb
         for own, shared in zip([total, *pairs], potentials([total, *pairs]), strict=True):
             assert shared == pytest.approx(potentials([own])[0], abs=1e-11)
-
-
-def test_the_jk_object_that_computes_was_never_asked_for_its_size(monkeypatch):
-    """Psi4 1.3 would then put more than 2 GB of integrals on disk."""
-    asked, estimate = [], psi4.core.JK.memory_estimate
-    monkeypatch.setattr(
-        psi4.core.JK, "memory_estimate", lambda jk: asked.append(jk) or estimate(jk)
-    )
-    with open_session(WATER, "sto-3g", options=SMALL_GRID) as session:
-        assert len(asked) == 1
-        assert asked[0] is not session.engine.coulomb._jk
 
 
 def openmp_threads():

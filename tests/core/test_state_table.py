@@ -94,6 +94,6 @@ def test_any_text_is_a_valid_state_or_a_state_error(text):
         try:
             state = RESOLVER.resolve(parse_state(label))
         except StateError as error:
-            assert "alid" in str(error) or "must move" in str(error)
+            assert any(advice in str(error) for advice in ("alid", "must move", "Write"))
         else:
             assert state.multiplicity in (1, 3)

@@ -12,6 +12,7 @@ from psi4_elda.engine.molecule import to_molecule
 from psi4_elda.engine.system import System
 from psi4_elda.nuclear.finite_differences import FiniteDifferences
 from psi4_elda.nuclear.following import Anchor, follow
+from psi4_elda.solving.session import Solved
 
 SINGLET = "singlet homo -> lumo"
 BOHR = 0.52917721
@@ -37,7 +38,7 @@ def test_the_hessian_against_pyscfs_analytic_one():
     [{"state": "singlet homo^2 -> lumo^2"}, {"ensemble": {"ground": 0.7, "singlet A1": 0.3}}],
 )
 def test_a_gradient_against_separate_runs(keywords):
-    psi4.set_options({"basis": "6-31g", "points": 5} | TIGHT)
+    psi4.set_options({"basis": "6-31g", "points": 5} | TIGHT | EXACT)
     stretched = "O 0 0 {}\nH 0 0.757 0.587\nH 0 -0.757 0.587\nno_com\nno_reorient".format
     up, down = (
         psi4.energy("elda", molecule=psi4.geometry(stretched(z)), **keywords) for z in (1e-3, -1e-3)
@@ -102,12 +103,12 @@ def test_a_state_is_followed_through_a_turn_and_a_crossing_of_orbitals():
     """In stretched N2 the sigma orbital is no longer the highest."""
     with open_session("N 0 0 0\nN 0 0 1.1", "6-31g") as session:
         own = configuration(session, "triplet 3ag -> 1b2g")
-        anchor = Anchor.of(session, {own: 1.0}, session.solve(own))
+        anchor = Anchor.of(Solved(session, {own: 1.0}, session.solve(own)))
         before, options = own.label(session.orbitals), session.system.options
     far = Rotation.from_euler("xy", [40, 20], degrees=True).apply([0, 0, 1.5])
     molecule = "N 0 0 0\nN {} {} {}\nno_reorient".format(*far)
     psi4.set_options({"basis": "6-31g"})
-    with follow(anchor, System(to_molecule(molecule, None, None), options), 0.5) as solved:
+    with follow(anchor, System(to_molecule(molecule, None, None), options), 0.5) as (solved, _):
         session, (followed,), solution = solved
     assert followed.label(session.orbitals) != before
     expected = run("N 0 0 0\nN 0 0 1.5", states="triplet 3ag -> 1b2g").states[0].energy

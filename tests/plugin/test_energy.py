@@ -178,7 +178,7 @@ def test_module_options_until_they_are_cleaned():
     psi4.core.clean_options()
     assert psi4.energy("elda/sto-3g") < excited - 0.1
     with pytest.raises(InputError, match="cofe"):
-        psi4.set_options({"elda__xc": "b3lyp"})
+        psi4.set_options({"elda__xc": "b3lpy"})
 
 
 @pytest.mark.parametrize(
@@ -187,7 +187,7 @@ def test_module_options_until_they_are_cleaned():
         ({"stat": SINGLET}, InputError, "Did you mean 'state'"),
         ({"state": SINGLET, "ensemble": {"ground": 1}}, InputError, "not both"),
         ({"external_potentials": [[1, [0, 0, 9]]]}, UnsupportedError, "external_potentials"),
-        ({"dft_functional": "b3lyp"}, UnsupportedError, "xc="),
+        ({"dft_functional": "b3lyp", "xc": "pbe"}, InputError, "not both"),
     ],
 )
 def test_bad_keywords(keywords, error, message):

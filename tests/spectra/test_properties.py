@@ -5,7 +5,7 @@ from pyscf.fci import cistring, direct_spin1, spin_op
 from sessions import configuration, open_session
 
 from psi4_elda import run
-from psi4_elda.properties.state_function import StateFunction, determinants, transition
+from psi4_elda.properties.state_function import StateFunction, transition
 
 LOPSIDED = "O 0 0 0\nH 0 0.9 0.587\nH 0 -0.757 0.587" + C1
 LABELS = [
@@ -21,7 +21,7 @@ def full_ci_vector(function, overlap):
     strings = cistring.gen_occslst(range(len(rotation)), 5)
     vector = sum(
         np.outer(*(np.linalg.det(rotation[:, own][strings]) for own in determinant))
-        for determinant in determinants(function.configuration, function.ground)
+        for determinant in function.configuration.determinants(function.ground)
     )
     return vector / np.linalg.norm(vector)
 

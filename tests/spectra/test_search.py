@@ -1,4 +1,4 @@
-from itertools import combinations_with_replacement, product
+from itertools import combinations, combinations_with_replacement, product
 
 import pytest
 from molecules import AMMONIA, C1, CARBON_MONOXIDE, EV, SMALL_GRID, WATER, geometry
@@ -21,7 +21,11 @@ def test_no_state_is_skipped():
     everything = {
         "singlets": [f"singlet {i} -> {a}" for i, a in product(holes, particles)],
         "triplets": [f"triplet {i} -> {a}" for i, a in product(holes, particles)],
-        "doubles": [f"singlet {i}^2 -> {ab}" for i, ab in product(holes[:3], pairs)],
+        "doubles": [f"singlet {i}^2 -> {ab}" for i, ab in product(holes[:3], pairs)]
+        + [
+            f"singlet {i}, {j} -> {a}^2"
+            for (i, j), a in product(combinations(holes[:3], 2), particles)
+        ],
     }
     for kind, states in everything.items():
         solved = run(WATER, "6-31g", states, options=SMALL_GRID).states

@@ -9,6 +9,7 @@ import psi4_elda
 from psi4_elda.cli import main
 from psi4_elda.sweeps.quest.database import read_entry
 from psi4_elda.sweeps.quest.pairing import pair_states, probes
+from psi4_elda.sweeps.quest.symmetry import in_mulliken_axes
 
 
 def entry(label, spin, nature, kind, energy):
@@ -36,16 +37,20 @@ def test_untidy_labels(tmp_path):
     assert molecule.schema["molecular_charge"] == 1
 
 
-def test_other_axes_are_converted_where_that_is_certain(tmp_path):
-    entries = [entry(f"^1{label}", 1, "V", "ppi", 5) for label in ("B_{1g}", "A_g", "B_{2u}")]
-    first, second, third = add(tmp_path, "Flat", "He 0 0 0", entries).states
-    assert (first.symmetry, second.symmetry) == ("B3g", "Ag")
-    assert "axes" in third.problem and not first.problem
+@pytest.mark.parametrize(("lowest", "expected"), [("B1u", ["B1u", "B2u"]), ("B2u", ["B2u", "B1u"])])
+def test_other_axes_are_converted_by_the_lowest_promotion(tmp_path, lowest, expected):
+    labels = ("B_{2u}", "B_{3u}", "B_{1g}", "A_g")
+    entries = [entry(f"^3{label}", 3, "V", "ppi", 3 + k) for k, label in enumerate(labels)]
+    states = in_mulliken_axes(add(tmp_path, "Flat", "He 0 0 0", entries).states, [lowest])
+    assert [state.symmetry for state in states] == [*expected, "B3g", "Ag"]
 
 
-def test_a_point_group_that_is_not_covered(tmp_path):
+def test_benzenes_terms_share_their_promotions(tmp_path):
     entries = [entry("^1B_{2u}", 1, "V", "ppi", 5), entry("^1E_{1u}", 1, "V", "ppi", 7)]
-    assert all("E1u" in s.problem for s in add(tmp_path, "Ring", "He 0 0 0", entries).states)
+    found = paired(
+        add(tmp_path, "Ring", geometry("benzene"), entries), geometry("benzene"), "sto-3g"
+    )
+    assert "B2u" in found[0].term.split("/") and "E1u" in found[1].term.split("/")
 
 
 def paired(molecule, atoms, basis):
@@ -59,7 +64,7 @@ def test_a_linear_molecule_is_paired_by_term(tmp_path):
     entries = [entry("^1\\Pi", 1, "V", "npi", 8), entry("^1\\Delta", 1, "V", "ppi", 10)]
     pi, delta = paired(add(tmp_path, "CO", CARBON_MONOXIDE, entries), CARBON_MONOXIDE, "6-31g")
     assert pi.term == "Π" and pi.label.startswith("triplet homo ->")
-    assert "no single promotion" in delta
+    assert "Δ" in delta.term.split("/")
 
 
 def test_a_degenerate_state_is_told_from_a_symmetric_one(tmp_path):

@@ -1,0 +1,1 @@
+"""The timed jobs of scripts/benchmark."""

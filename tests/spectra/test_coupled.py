@@ -1,0 +1,123 @@
+import numpy as np
+import psi4
+import pytest
+from molecules import (
+    AMMONIA,
+    C1,
+    EV,
+    MEDIUM_GRID,
+    SMALL_GRID,
+    WATER,
+    geometry,
+    in_ev,
+    stored_cases,
+    turned,
+)
+
+from psi4_elda import run
+
+FORMS = {"own": lambda text: text, "c1": lambda text: text + C1, "turned": turned}
+
+CYCLOPROPENE = """
+C -0.01128 0.02780 -0.89838
+C 0.02591 0.71055 0.51554
+C 0.01688 -0.67295 0.45686
+H 0.88418 -0.04830 -1.47701
+H -0.92089 0.02121 -1.43289
+H -0.01809 1.55233 0.98521
+H 0.01414 -1.64114 0.98943"""
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    "case", stored_cases("coupled"), ids=lambda case: f"{case['geometry']}-{case['xc']}"
+)
+def test_stored_values(case, form):
+    labels = [f"{spin} {own}" for spin in ("triplet", "singlet") for own in case["promotions"]]
+    molecule = FORMS[form](geometry(case["geometry"]))
+    # The larger molecules' values hold on a smaller grid, which saves minutes.
+    options = {} if case["geometry"] == "dinitrogen" else MEDIUM_GRID
+    found = run(
+        molecule, case["basis"], labels, coupled=True, xc=case["xc"], options=options
+    ).coupled
+    for spin, key in ((3, "triplets"), (1, "singlets")):
+        assert in_ev(s for s in found if s.multiplicity == spin) == pytest.approx(
+            case[key], abs=0.02
+        )
+
+
+def test_benzenes_s1_is_dark_and_its_e1u_is_bright():
+    labels = [f"singlet {i} -> {a}" for i in ("homo", "homo-1") for a in ("lumo", "lumo+1")]
+    benzene = turned(geometry("benzene"), seed=5)
+    found = run(benzene, "6-31g", labels, coupled=True, options=SMALL_GRID).coupled
+    assert [state.term for state in found] == ["B2u", "B1u", "E1u", "E1u"]
+    strengths = [state.oscillator_strength for state in found]
+    assert (
+        max(strengths[:2]) < 1e-6
+        and strengths[2] == pytest.approx(strengths[3])
+        and strengths[2] > 0.3
+    )
+    (first,) = run(benzene, "6-31g", singlets=1, options=SMALL_GRID).coupled
+    assert first.term == "B2u" and max(first.weights.values()) == pytest.approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("molecule", "name"),
+    [
+        (geometry("formaldehyde"), "cofe"),
+        (geometry("dinitrogen"), "cofe"),
+        (geometry("nitroxyl"), "pbe0"),
+    ],
+)
+def test_the_first_three_of_twelve_are_the_three_state_run(molecule, name):
+    few, many = (
+        run(
+            molecule, "cc-pvdz", singlets=count, triplets=count, xc=name, options=SMALL_GRID
+        ).coupled
+        for count in (3, 12)
+    )
+    for spin in (1, 3):
+        short, long = ([s for s in own if s.multiplicity == spin][:3] for own in (few, many))
+        assert in_ev(short) == pytest.approx(in_ev(long), abs=0.03)
+
+
+def test_coupling_leaves_the_promotions_and_their_variables_alone():
+    psi4.geometry(WATER)
+    psi4.energy("elda/6-31g", singlets=3, options=SMALL_GRID)
+    plain = run(WATER, "6-31g", singlets=3, coupled=False, options=SMALL_GRID)
+    assert not plain.coupled
+    for root, state in enumerate(plain.states, start=1):
+        assert psi4.variable(f"ELDA ROOT {root} TOTAL ENERGY") == pytest.approx(
+            state.energy, abs=1e-8
+        )
+    # It has no partner.
+    assert psi4.variable("ELDA COUPLED ROOT 1 TOTAL ENERGY") == pytest.approx(
+        plain.states[0].energy, abs=1e-8
+    )
+
+
+def test_ammonias_partners_are_equal():
+    found = run(turned(AMMONIA), "6-31g", singlets=3, options=SMALL_GRID).coupled
+    assert [state.term for state in found] == ["A1", "E", "E"]
+    assert found[1].energy == pytest.approx(found[2].energy, abs=1e-9)
+
+
+def test_a_distorted_molecule_has_its_whole_spectrum():
+    """Cyclopropene's two highest orbitals mix, so that one promotion has no stationary point."""
+    result = run(CYCLOPROPENE, "cc-pvdz", singlets=4, options=MEDIUM_GRID)
+    assert result.converged and len(result.coupled) == 4
+    held = [state for state in result.states if state.constrained]
+    assert held and all("constrained" in " ".join(state.warnings) for state in held)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slight_distortion_moves_no_state_far(seed):
+    symbols, *columns = zip(*(line.split() for line in AMMONIA.splitlines()), strict=True)
+    places = np.array(columns, dtype=float).T + np.random.default_rng(seed).normal(0, 0.003, (4, 3))
+    nudged = "\n".join(f"{s} {x} {y} {z}" for s, (x, y, z) in zip(symbols, places, strict=True))
+    before, after = (
+        run(own, "6-31g", triplets=3, options=SMALL_GRID).coupled for own in (AMMONIA, nudged)
+    )
+    assert [s.excitation_energy for s in after] == pytest.approx(
+        [s.excitation_energy for s in before], abs=0.1 / EV
+    )

@@ -28,7 +28,8 @@ def relax(molecule: psi4.core.Molecule, xc: str, state: str) -> tuple[psi4_elda.
 def main(path: str, basis: str = "cc-pvdz", xc: str = "cofe") -> None:
     psi4.core.set_output_file("fluorescence.out", False)
     psi4.set_memory("2 GB")
-    psi4.set_options({"basis": basis})
+    # Internal coordinates are singular for an atom that is about to leave its plane.
+    psi4.set_options({"basis": basis, "opt_coordinates": "cartesian", "geom_maxiter": 200})
     start = psi4_elda.run(path).molecule
     molecule = psi4.core.Molecule.from_arrays(
         geom=start.geometry, elem=start.symbols, units="Bohr", molecular_charge=start.charge

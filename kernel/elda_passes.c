@@ -1,6 +1,7 @@
 /* The inner loops of a Fock build. They keep their work in cache, and hold no interpreter lock.
  * These serve psi4_elda/engine/native.py alone, and are not public.
  * SPDX-License-Identifier: LGPL-3.0-or-later */
+#include <math.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,11 +12,11 @@
 #define TILE 256
 
 typedef void gemm_type(const char *, const char *, const int *, const int *, const int *,
-                       const double *, const double *, const int *, const double *, const int *,
-                       const double *, double *, const int *);
+                       const void *, const void *, const int *, const void *, const int *,
+                       const void *, void *, const int *);
 
 typedef struct {
-    const double *values; /* (functions, points) */
+    const char *values; /* (functions, points), in the precision of the pass */
     const double *weights;
     const int64_t *functions; /* in order of irrep */
     const int64_t *edges;     /* where each irrep starts in `functions`, and the last ends */
@@ -30,7 +31,7 @@ typedef struct {
 } orbital_set;
 
 /* Raised with every change to these functions' arguments. */
-int elda_passes_version(void) { return 1; }
+int elda_passes_version(void) { return 2; }
 
 /* Turns each orbital's values into its weighted potential times them. Returns the energy. */
 DISPATCHED static double apply_potential(const elda_func_type *func, const orbital_set *set, int n,
@@ -61,45 +62,66 @@ DISPATCHED static double apply_potential(const elda_func_type *func, const orbit
     return energy;
 }
 
+/* Drops what is so small that its products would be subnormal, and slow. */
+DISPATCHED static void narrow(int64_t n, const double *restrict from, float *restrict to) {
+    for (int64_t i = 0; i < n; i++) to[i] = (float)(fabs(from[i]) > 1e-20 ? from[i] : 0);
+}
+
+DISPATCHED static void widen(int64_t n, const float *restrict from, double *restrict to) {
+    for (int64_t i = 0; i < n; i++) to[i] = from[i];
+}
+
 /* Returns the xc energy of the blocks, and adds half its derivative by the coefficients to
- * `total`. `work` has room for orbitals * (TILE + 2 * all functions) numbers. */
-double elda_local_pass(gemm_type *gemm, int id, const orbital_set *set, const block *blocks,
-                       int64_t block_count, double *work, double *total) {
+ * `total`. `size` is that of the numbers of the blocks and of `gemm`: 4 or 8 bytes.
+ * `work` has room for orbitals * 2 * (TILE + all functions) doubles, and starts as zeros. */
+double elda_local_pass(gemm_type *gemm, int size, int id, const orbital_set *set,
+                       const block *blocks, int64_t block_count, double *work, double *total) {
     const elda_func_type func = {id, (int)set->spins};
-    const int m = (int)set->orbitals, tile = TILE;
-    const double one = 1, zero = 0;
+    const int m = (int)set->orbitals, tile = TILE, single = size == sizeof(float);
+    const double doubles[] = {0, 1};
+    const float floats[] = {0, 1};
+    const char *zero = single ? (const char *)floats : (const char *)doubles, *one = zero + size;
+    char *psi = (char *)(work + single * m * TILE), *local = (char *)(work + 2 * m * TILE);
     double energy = 0;
     for (const block *own = blocks; own < blocks + block_count; own++) {
-        double *psi = work, *local = psi + m * TILE, *sum = local + m * own->count;
+        char *sum = local + m * own->count * size;
         const int points = (int)own->points;
         for (int64_t f = 0; f < own->count; f++) {
-            memcpy(local + f * m, set->coefficients + own->functions[f] * m, m * sizeof(double));
+            const double *row = set->coefficients + own->functions[f] * m;
+            if (single) narrow(m, row, (float *)local + f * m);
+            else memcpy(local + f * m * size, row, m * size);
         }
-        memset(sum, 0, own->count * m * sizeof(double));
+        memset(sum, 0, own->count * m * size);
         for (int start = 0; start < points; start += TILE) {
             const int n = points - start < TILE ? points - start : TILE;
             for (int back = 0; back < 2; back++) {
                 for (const int64_t *run = set->runs; run < set->runs + 3 * set->run_count; run += 3) {
-                    const int64_t row = own->edges[run[0]];
+                    const int64_t row = own->edges[run[0]], place = (row * m + run[1]) * size;
                     const int rows = (int)(own->edges[run[0] + 1] - row);
                     const int columns = (int)(run[2] - run[1]);
-                    const double *values = own->values + row * points + start;
-                    double *part = psi + run[1] * TILE;
+                    const char *values = own->values + (row * points + start) * size;
+                    char *part = psi + run[1] * TILE * size;
                     if (!rows) {
-                        memset(part, 0, columns * TILE * sizeof(double));
+                        memset(part, 0, columns * TILE * size);
                     } else if (back) {
-                        gemm("T", "N", &columns, &rows, &n, &one, part, &tile, values, &points, &one,
-                             sum + row * m + run[1], &m);
+                        gemm("T", "N", &columns, &rows, &n, one, part, &tile, values, &points, one,
+                             sum + place, &m);
                     } else {
-                        gemm("N", "T", &n, &columns, &rows, &one, values, &points,
-                             local + row * m + run[1], &m, &zero, part, &tile);
+                        gemm("N", "T", &n, &columns, &rows, one, values, &points, local + place, &m,
+                             zero, part, &tile);
                     }
                 }
-                if (!back) energy += apply_potential(&func, set, n, own->weights + start, psi);
+                if (back) continue;
+                if (single) widen(m * TILE, (float *)psi, work);
+                energy += apply_potential(&func, set, n, own->weights + start, work);
+                if (single) narrow(m * TILE, work, (float *)psi);
             }
         }
         for (int64_t f = 0; f < own->count; f++) {
-            for (int k = 0; k < m; k++) total[own->functions[f] * m + k] += sum[f * m + k];
+            double *row = total + own->functions[f] * m;
+            for (int k = 0; k < m; k++) {
+                row[k] += single ? ((float *)sum)[f * m + k] : ((double *)sum)[f * m + k];
+            }
         }
     }
     return energy;

@@ -143,9 +143,8 @@ def gradient() -> None:
             for name, own in others.items()
         ],
     )
-    print(
-        f"    Retinal: {large['seconds']:.0f} s, and {large['megabytes']:.0f} MB of {GRADIENT_GB} GB."
-    )
+    seconds, megabytes = large["seconds"], large["megabytes"]
+    print(f"    Retinal: {seconds:.0f} s, and {megabytes:.0f} MB of {GRADIENT_GB} GB.")
 
 
 def machine() -> None:

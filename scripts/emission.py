@@ -25,10 +25,9 @@ COORDINATES = {
 
 def measured(name: str, geometry: np.ndarray) -> list[str]:
     places = np.reshape(geometry, (-1, 3)) * BOHR_IN_ANGSTROM
-    return [
-        f"{abs(measure_coordinates(places, list(atoms), degrees=True)):.{3 if len(atoms) == 2 else 1}f}"
-        for atoms in COORDINATES[name].values()
-    ]
+    own = [list(atoms) for atoms in COORDINATES[name].values()]
+    values = measure_coordinates(places, own, degrees=True)
+    return [f"{abs(value):.{3 if value**2 < 9 else 1}f}" for value in values]
 
 
 def main() -> None:

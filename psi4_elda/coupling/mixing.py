@@ -55,7 +55,7 @@ class Mixture:
 def held_partners(
     single: Configuration, outcome: object
 ) -> Iterator[tuple[Configuration, Pair, float]]:
-    """Each promotion that a held rotation leads to, that rotation from its side, and the coupling."""
+    """Where each held rotation leads, that rotation seen from there, and the coupling."""
     (hole,), (particle,) = single.holes, single.particles
     for p, q, slope in outcome.held if isinstance(outcome, Solution) else ():
         if abs(slope) < _LEAST_SLOPE:

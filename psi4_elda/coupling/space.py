@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, total
 from psi4_elda.solving.session import Session
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.orbitals import Orbitals
@@ -42,7 +42,7 @@ class PromotionSpace:
         ).T
         self._group = session.system.symmetry.group
 
-    def by_family(self, values: Array) -> Array:
+    def by_family(self, values: np.ndarray) -> Array:
         """Summed over each family, along the first axis."""
         return np.add.reduceat(values, np.cumsum(self.sizes) - self.sizes)
 
@@ -75,7 +75,7 @@ class PromotionSpace:
 
     @property
     def _is_symmetric(self) -> bool:
-        """A partly filled set leaves the ground state, and so these, less symmetry than the group."""
+        """A partly filled set leaves the ground state less symmetry than the group."""
         orbitals = self.session.orbitals
         sets = orbitals.degenerate_sets
         return not np.isin(sets[orbitals.occupations == 2], sets[orbitals.occupations == 0]).any()
@@ -83,7 +83,7 @@ class PromotionSpace:
     def averaged(self, matrix: Array) -> Array:
         if not (self._group.is_larger and self._is_symmetric):
             return matrix
-        return sum(
+        return total(
             w * (d.T @ (d.T @ matrix).T)
             for w, d in zip(self._group.weights, self._matrices, strict=True)
         )
@@ -107,7 +107,7 @@ class PromotionSpace:
         projectors = {}
         if self._group.is_larger and self._is_symmetric:
             for term, row in self._group.projectors.items():
-                projectors[term] = sum(
+                projectors[term] = total(
                     w * d for w, d in zip(row, self._matrices, strict=True)
                 ).toarray()
         for characters in np.unique(self._characters, axis=0)[::-1]:

@@ -104,12 +104,18 @@ class ExchangeCorrelation(Term):
     def estimate(self, orbitals: Array, answers: Sequence[Answer]) -> tuple[float, Array]:
         if not self.has_estimate:
             return self.evaluate(orbitals, answers)
-        value, gradient = self._on(self.engine.coarse_grid, orbitals)
-        baseline = self.baseline()
+        return self._corrected(self.engine.coarse_grid, orbitals)
+
+    def sketch(self, orbitals: Array, answers: Sequence[Answer]) -> tuple[float, Array]:
+        if not (self.has_estimate and self.local.built_in):
+            return self.estimate(orbitals, answers)
+        return self._corrected(self.engine.sketch_grid, orbitals)
+
+    def _corrected(self, grid: Grid, orbitals: Array) -> tuple[float, Array]:
+        (value, gradient), baseline = self._on(grid, orbitals), self.baseline()
         missed = baseline.missed @ orbitals * self.form.occupations
-        return value + baseline.missed_energy + float(
-            np.vdot(orbitals, missed)
-        ), gradient + 2 * missed
+        value += baseline.missed_energy + float(np.vdot(orbitals, missed))
+        return value, gradient + 2 * missed
 
     def add_curvature(
         self, orbitals: Array, answers: Sequence[Answer], curvature: Curvature

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from psi4_elda.arrays import Array, Indices
+from psi4_elda.arrays import Array, Indices, total
 from psi4_elda.states.form import Determinant, EnergyForm
 from psi4_elda.xc import Functional, kernel
 from psi4_elda.xc.functional import unchecked
@@ -90,7 +90,7 @@ def _summed(
         energies, derivatives = zip(
             *((d.weight * e, d.weight * v) for d, (e, v) in parts), strict=True
         )
-        return sum(energies), np.concatenate(derivatives)
+        return total(energies), np.concatenate(derivatives)
 
     return LocalModel(np.vstack(rows), evaluate, components)
 
@@ -125,13 +125,12 @@ def cofe_model(power: float, occupations: Array) -> LocalModel:
     floored = floored_occupations(occupations)
 
     def evaluate(densities: Array) -> tuple[Array, Array]:
-        total = np.maximum(densities[0], 1e-30)
-        low, high = densities[1:] / total
-        zk, by_density, by_fbar = kernel.cofe_gas(total, np.clip(low * high, 1, 2))
-        slope = by_fbar / total
-        return zk * total, np.array(
-            [by_density - 2 * slope * low * high, slope * high, slope * low]
-        )
+        density = np.maximum(densities[0], 1e-30)
+        low, high = densities[1:] / density
+        zk, by_density, by_fbar = kernel.cofe_gas(density, np.clip(low * high, 1, 2))
+        slope = by_fbar / density
+        derivatives = [by_density - 2 * slope * low * high, slope * high, slope * low]
+        return zk * density, np.array(derivatives)
 
     weights = occupations * floored ** np.array([[0], [power - 1], [2 - power]])
     return LocalModel(weights, evaluate)

@@ -48,6 +48,10 @@ class Term(ABC):
     def estimate(self, orbitals: Array, answers: Sequence[Answer]) -> tuple[float, Array]:
         return self.evaluate(orbitals, answers)
 
+    def sketch(self, orbitals: Array, answers: Sequence[Answer]) -> tuple[float, Array]:
+        """The estimate, to single precision at least."""
+        return self.estimate(orbitals, answers)
+
     @abstractmethod
     def add_curvature(
         self, orbitals: Array, answers: Sequence[Answer], curvature: Curvature

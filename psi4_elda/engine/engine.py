@@ -62,6 +62,10 @@ class Engine:
         return self._grid(_COARSE_GRID, _COARSE_SCREENING)
 
     @cached_property
+    def sketch_grid(self) -> Grid:
+        return self.coarse_grid.in_single_precision(self.store)
+
+    @cached_property
     def curvature_grid(self) -> Grid:
         return self._grid(_CURVATURE_GRID, _CURVATURE_SCREENING, np.float32)
 

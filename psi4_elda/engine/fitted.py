@@ -10,6 +10,7 @@ from itertools import groupby
 
 import numpy as np
 from psi4 import core
+from scipy.linalg import blas, lapack
 
 from psi4_elda.arrays import Array
 from psi4_elda.engine import native, options
@@ -29,6 +30,7 @@ from psi4_elda.engine.workers import Workers
 # The long-range metric has a low rank: about half of its eigenvalues lie below this.
 _LONG_RANGE_CUTOFF = 1e-9
 _SQUARE_BYTES = 2**19  # unpacked at once, so that they stay in cache
+_LARGE_BASIS = 150
 _ROWS = 48  # fitting functions in one piece of work
 
 
@@ -52,8 +54,16 @@ class Pairs:
         return basis_of(shells, self._geometry, self._is_pure)
 
     def pieces(self, most_functions: int) -> Iterator[tuple[list[Shell], list[int]]]:
-        """A few shells of one atom, with the numbers of all the shells near them."""
-        for _, own in groupby(range(len(self.shells)), lambda k: self.shells[k].atom):
+        """A few shells of one atom, with the numbers of all the shells near them.
+
+        A contracted shell is costly and has few neighbours, so in a large basis it goes alone.
+        """
+
+        def group(k: int) -> tuple[int, int]:
+            is_alone = len(self.shells[k].primitives) > 1 and len(self.places) > _LARGE_BASIS
+            return self.shells[k].atom, k if is_alone else -1
+
+        for _, own in groupby(range(len(self.shells)), group):
             numbers = list(own)
             starts = np.array([self.shells[k].functions.start for k in numbers])
             parts = (starts - starts[0]) // most_functions
@@ -67,12 +77,24 @@ def inverse_root(
     auxiliary: core.BasisSet, integrals: TwoElectronIntegrals, long_range: bool
 ) -> Array:
     """R with R.T @ R the inverse metric, less the directions that Psi4 would drop too."""
-    values, vectors = np.linalg.eigh(integrals(auxiliary, None, auxiliary, None))
+    metric = integrals(auxiliary, None, auxiliary, None)
     condition = (
         options.value("DF_FITTING_CONDITION") if options.exists("DF_FITTING_CONDITION") else 1e-12
     )
+    if not long_range:
+        # If nothing is dropped, a triangular root serves, and halves the cost of applying it.
+        cutoff = condition * np.abs(metric).sum(axis=1).max()
+        if not lapack.dpotrf(metric - cutoff * np.eye(len(metric)))[1]:
+            return np.ascontiguousarray(lapack.dtrtri(np.linalg.cholesky(metric), lower=1)[0])
+    values, vectors = np.linalg.eigh(metric)
     kept = values > (_LONG_RANGE_CUTOFF if long_range else condition * values[-1])
     return np.ascontiguousarray((vectors[:, kept] / np.sqrt(values[kept])).T)
+
+
+def _times(root: Array, block: Array) -> Array:
+    if root.shape[0] < root.shape[1] or root[0, 1:].any():
+        return root @ block
+    return blas.dtrmm(1.0, root.T, block.T, side=1, overwrite_b=True).T
 
 
 class Fitted(Integrals):
@@ -104,7 +126,7 @@ class Fitted(Integrals):
             span = slice(places.flat[kept[0]], places.flat[kept[-1]] + 1)
             for integrals, root, tensor in zip(kinds, self.roots, self._tensors, strict=True):
                 block = integrals(auxiliary, None, *bases).reshape(auxiliary.nbf(), -1)
-                tensor[:, span] = root @ np.take(block, kept, axis=1)
+                tensor[:, span] = _times(root, np.take(block, kept, axis=1))
 
     def close(self) -> None:
         for tensor in self._tensors:
@@ -119,7 +141,9 @@ class Fitted(Integrals):
             and not self._squares
             and claim(8 * self._size**2 * sum(map(len, self._tensors)))
         ):
-            self._squares = [native.unpack(tensor, self.pairs.places) for tensor in self._tensors]
+            self._squares = [
+                native.unpack(tensor[:], self.pairs.places) for tensor in self._tensors
+            ]
 
     def _sum(
         self, long_range: bool, shape: tuple[int, ...], add: Callable[[slice, Array], None]

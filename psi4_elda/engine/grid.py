@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +17,8 @@ from psi4_elda.engine.grid_points import BLOCK_POINTS, compact_blocks, fold
 from psi4_elda.engine.irreps import Irreps
 from psi4_elda.engine.scratch import ScratchFile
 from psi4_elda.engine.workers import Workers
+
+_LEAST_SINGLE = 1e-12  # products of less would be subnormal, and slow
 
 
 class Store:
@@ -90,12 +94,26 @@ class Grid:
             own = self.weights[members]
             functions = np.flatnonzero(np.square(values) @ np.abs(own) > threshold**2)
             edges = np.searchsorted(functions, irreps.offsets)
-            kept = values[functions].astype(precision, copy=False)
+            kept: Array = values[functions].astype(precision, copy=False)
             record = (
                 native.block_record(kept, own, functions, edges) if store.has_room(kept) else None
             )
             stored = store.keep(kept), store.keep(np.array([slope[functions] for slope in slopes]))
             self._blocks.append(_Block(members, own, functions, edges, *stored, record))
+
+    def in_single_precision(self, store: Store) -> Grid:
+        """The same values, without their slopes. It stays as it is if there is no room."""
+        size = sum(4 * len(block.functions) * len(block.weights) for block in self._blocks)
+        if not store.claim(size):
+            return self
+        own = copy(self)
+        own._precision, own._blocks = np.float32, []
+        for block in self._blocks:
+            values = block.values().astype(np.float32)
+            values[np.abs(values) < _LEAST_SINGLE] = 0
+            record = native.block_record(values, block.weights, block.functions, block.edges)
+            own._blocks.append(replace(block, values=partial(np.asarray, values), record=record))
+        return own
 
     def _sum(
         self,
@@ -106,7 +124,7 @@ class Grid:
         add: Callable[[_Block, list[Array], Array, Array], float],
     ) -> tuple[float, Array]:
         """Call `add(block, basis values, orbital values, total)` on every block."""
-        coefficients = self._irreps.to_symmetry_orbitals(orbitals).astype(self._precision)
+        coefficients: Array = self._irreps.to_symmetry_orbitals(orbitals).astype(self._precision)
         runs = _runs(irreps)
 
         def share(blocks: Sequence[_Block]) -> tuple[float, Array]:
@@ -114,7 +132,9 @@ class Grid:
             for block in blocks:
                 parts = [block.values(), *(block.slopes() if slopes else ())]
                 local = coefficients[block.functions]
-                psi = np.empty((len(parts), len(irreps), len(block.weights)), self._precision)
+                psi: Array = np.empty(
+                    (len(parts), len(irreps), len(block.weights)), self._precision
+                )
                 for irrep, start, end in runs:
                     rows = block.rows(irrep)
                     own = local[rows, start:end].T
@@ -156,14 +176,15 @@ class Grid:
     ) -> tuple[float, Array]:
         """`project` for a functional of the C kernel, whose densities are `shares` @ psi^2."""
         arguments = name, self._irreps.to_symmetry_orbitals(orbitals), shares, _runs(irreps)
+        size = np.dtype(self._precision).itemsize
 
         def share(blocks: Sequence[_Block]) -> tuple[float, Array]:
             held = np.array([block.record for block in blocks if block.record], dtype=np.int64)
-            value, total = native.local_pass(*arguments, held)
+            value, total = native.local_pass(*arguments, held, size)
             for block in (block for block in blocks if not block.record):
                 values = block.values()
                 record = native.block_record(values, block.weights, block.functions, block.edges)
-                own = native.local_pass(*arguments, np.array([record], dtype=np.int64))
+                own = native.local_pass(*arguments, np.array([record], dtype=np.int64), size)
                 value, total = value + own[0], total + own[1]
             return value, total
 
@@ -209,7 +230,7 @@ class Grid:
         lefts, rights = np.split(np.argsort(order)[places.ravel()], 2)
 
         def add(block: _Block, parts: list[Array], psi: Array, total: Array) -> float:
-            weights = (block.weights * kernel[block.members]).astype(self._precision)
+            weights: Array = (block.weights * kernel[block.members]).astype(self._precision)
             total += _gram(psi[0, lefts] * psi[0, rights], weights)
             return 0.0
 

@@ -15,7 +15,7 @@ Operation = tuple[Array, Indices]  # the matrix, and the atom onto which it take
 
 
 def _fitted(atoms: Array, images: Indices, near: Array, normal: Array) -> Array:
-    """The normal settles what a plane of atoms leaves open."""
+    """The normal settles what a plane of atoms leaves open, and outweighs its rounding."""
     sources, targets = np.vstack([atoms, normal]), np.vstack([atoms[images], near @ normal])
     return orthogonal_procrustes(sources, targets)[0].T
 
@@ -24,7 +24,7 @@ def _spanning(atoms: Array) -> tuple[int, int, Array]:
     first = int(np.linalg.norm(atoms, axis=1).argmax())
     second = int(np.linalg.norm(np.cross(atoms[first], atoms), axis=1).argmax())
     normal = np.cross(atoms[first], atoms[second])
-    return first, second, 1e-3 * normal / np.linalg.norm(normal)
+    return first, second, 0.05 * normal / np.linalg.norm(normal)
 
 
 def operations(atoms: Array, kinds: Indices, tolerance: float) -> list[Operation]:

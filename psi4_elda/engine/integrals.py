@@ -57,7 +57,7 @@ class TwoElectron:
 
     @property
     def matrix(self) -> Array:
-        product = self.left.T * self.weights @ self.right
+        product: Array = self.left.T * self.weights @ self.right
         return product if self.pairs is None else product + product.T
 
     def densities(self, orbitals: Array, irreps: Indices) -> list[Density]:

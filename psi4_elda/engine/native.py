@@ -13,7 +13,7 @@ from psi4_elda.arrays import Array, Indices
 from psi4_elda.errors import InstallationError
 from psi4_elda.xc import kernel
 
-_VERSION = 1
+_VERSION = 2
 _TILE = 256
 _POINTER, _COUNT = ctypes.c_void_p, ctypes.c_int64
 
@@ -26,8 +26,8 @@ def _library() -> ctypes.CDLL:
             f"{library._name} is from another release. Build it again with `pip install .`."
         )
     library.elda_local_pass.restype = ctypes.c_double
-    library.elda_local_pass.argtypes = [_POINTER, ctypes.c_int, _POINTER, _POINTER, _COUNT]
-    library.elda_local_pass.argtypes += [_POINTER, _POINTER]
+    library.elda_local_pass.argtypes = [_POINTER, ctypes.c_int, ctypes.c_int, _POINTER]
+    library.elda_local_pass.argtypes += [_POINTER, _COUNT, _POINTER, _POINTER]
     for function in (library.elda_fitted_coulomb, library.elda_unpack):
         function.restype = None
         function.argtypes = [_COUNT, _COUNT, _POINTER, _COUNT, _POINTER, _POINTER]
@@ -35,9 +35,9 @@ def _library() -> ctypes.CDLL:
 
 
 @cache
-def _gemm() -> int:
-    """The address of the dgemm that SciPy ships."""
-    capsule = cython_blas.__pyx_capi__["dgemm"]
+def _gemm(size: int) -> int:
+    """The address of the gemm that SciPy ships, for numbers of so many bytes."""
+    capsule = cython_blas.__pyx_capi__["sgemm" if size == 4 else "dgemm"]
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
     pointer = ctypes.PYFUNCTYPE(_POINTER, ctypes.py_object, ctypes.c_char_p)
     signature = name(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
@@ -45,21 +45,33 @@ def _gemm() -> int:
 
 
 def block_record(values: Array, weights: Array, functions: Indices, edges: Indices) -> list[int]:
-    """C's `block`. The caller keeps the arrays alive, contiguous and of 64 bits."""
+    """C's `block`. The caller keeps the arrays alive, and contiguous."""
     return [*(a.ctypes.data for a in (values, weights, functions, edges)), *values.shape[::-1]]
 
 
 def local_pass(
-    name: str, coefficients: Array, shares: Array, runs: Sequence[Sequence[int]], blocks: Indices
+    name: str,
+    coefficients: Array,
+    shares: Array,
+    runs: Sequence[Sequence[int]],
+    blocks: Indices,
+    size: int,
 ) -> tuple[float, Array]:
     """A built-in functional's energy on the `blocks`, and its potential times each orbital."""
     coefficients, shares = (np.ascontiguousarray(a, dtype=float) for a in (coefficients, shares))
     run_table, (functions, count) = np.array(runs, dtype=np.int64), coefficients.shape
     pointers = [a.ctypes.data for a in (coefficients, shares, run_table)]
     orbitals = np.array([*pointers, count, len(shares), len(runs)], dtype=np.int64)
-    work, total = np.empty(count * (_TILE + 2 * functions)), np.zeros_like(coefficients)
+    work, total = np.zeros(2 * count * (_TILE + functions)), np.zeros_like(coefficients)
     energy = _library().elda_local_pass(
-        *(_gemm(), kernel.IDS[name], orbitals.ctypes.data, blocks.ctypes.data, len(blocks)),
+        *(
+            _gemm(size),
+            size,
+            kernel.IDS[name],
+            orbitals.ctypes.data,
+            blocks.ctypes.data,
+            len(blocks),
+        ),
         *(work.ctypes.data, total.ctypes.data),
     )
     return energy, total

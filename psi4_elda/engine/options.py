@@ -55,6 +55,10 @@ def value(key: str, module: str = "SCF") -> Any:
     return core.get_global_option(key)
 
 
+def changed_values() -> dict[str, Any]:
+    return {key: value(key) for key in sorted(core.get_global_option_list()) if changed(key)}
+
+
 def changed(key: str) -> bool:
     if not exists(key):
         return False

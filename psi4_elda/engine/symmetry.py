@@ -12,7 +12,7 @@ import numpy as np
 from psi4 import core
 from scipy import sparse
 
-from psi4_elda.arrays import Array, Indices, matrix_power
+from psi4_elda.arrays import Array, Indices, matrix_power, total
 from psi4_elda.engine.collocation import Collocation
 from psi4_elda.engine.frame import AXIAL_ANGLE, Frame, rotation
 from psi4_elda.engine.idealise import idealised
@@ -23,7 +23,7 @@ _BROKEN = 1e-3  # the squared change of a density matrix
 
 
 class Symmetry:
-    """Within `tolerance`, the nuclei count as symmetric. An atom named as `site` is like no other."""
+    """The nuclei count as symmetric within `tolerance`. The atom `site` is like no other."""
 
     def __init__(
         self,
@@ -119,7 +119,7 @@ class Symmetry:
     def _roots(self) -> tuple[Array, Array]:
         """To and from the ideal geometry's basis, in which the operations keep every overlap."""
         pairs = zip(self.group.weights, self._group_matrices, strict=True)
-        ideal = sum(weight * (own.T @ (own.T @ self._overlap).T) for weight, own in pairs)
+        ideal = total(weight * (own.T @ (own.T @ self._overlap).T) for weight, own in pairs)
         there = matrix_power(ideal, -0.5) @ matrix_power(self._overlap, 0.5)
         return there, matrix_power(self._overlap, -0.5) @ matrix_power(ideal, 0.5)
 

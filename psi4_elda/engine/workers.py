@@ -8,7 +8,8 @@ from typing import TypeVar
 
 from psi4_elda.engine import runtime
 
-Item, Value = TypeVar("Item"), TypeVar("Value")
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 
 class Workers:

@@ -98,7 +98,7 @@ def _ground_parts(session: Session, slope: Array, active: tuple[int, ...]) -> li
         slope = slope + turn @ (up - down) @ turn.T * size / 2
     model = _refilled(session, 0 * values)
     z, _ = z_vector(model, np.zeros(len(model.space.scale)), slope)
-    if not (size := max(size, np.linalg.norm(z) / STEP)):
+    if not (size := float(max(size, np.linalg.norm(z) / STEP))):
         return []
     return [
         _Part(
@@ -119,7 +119,7 @@ def _parts(solved: Solved) -> list[_Part]:
     if not _has_frozen_slope(solved):
         return parts
     z, total = z_vector(model, solution.position, model.evaluate(rotation).gradient)
-    if size := np.linalg.norm(z) / STEP:
+    if size := float(np.linalg.norm(z)) / STEP:
         parts = [
             _Part(
                 (1 + sign * size) / 2,

@@ -100,7 +100,7 @@ class FiniteDifferences:
     def jacobian(
         self, vectors: Callable[[Array], Array], central: Array, charge: float = 0.0
     ) -> Array:
-        """Of the gradient, or of the dipole, which `vectors(geometry)` gives. A row is a coordinate."""
+        """Of the gradient or dipole that `vectors(geometry)` gives. A row is a coordinate."""
         total = self._turned(central, charge) @ np.linalg.pinv(self._rigid_motions, rcond=1e-8)
         for direction in np.vstack(self._blocks):
             # An operation that takes the step forward into the step back saves computing that.

@@ -82,7 +82,7 @@ class Carried:
         return self._carried(self.trace.relaxed)
 
     def aligned(self, new: Orbitals, always: bool) -> Orbitals:
-        """Degenerate partners mix at will, so turn them back; once they have split, only if `always`."""
+        """Degenerate partners mix at will, so turn them back; split ones only if `always`."""
         vectors, sets = new.coefficients.copy(), np.array(self.trace.sets)
         for number in np.unique(sets):
             if len(before := np.flatnonzero(sets == number)) == 1:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 from psi4_elda.engine.runtime import check_arrays
 
 
@@ -10,7 +13,7 @@ def register() -> None:
     from psi4_elda.engine import driver
     from psi4_elda.plugin import derivatives, energy, keywords
 
-    procedures = {
+    procedures: dict[str, Callable[..., Any]] = {
         "energy": energy.run_energy,
         "properties": energy.run_properties,
         "gradient": derivatives.run_gradient,

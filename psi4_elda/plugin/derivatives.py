@@ -42,8 +42,8 @@ _last_step = _LastStep()
 def end_optimisation() -> None:
     if _last_step.anchor and _last_step.label:
         note(
-            f"At the final geometry the state is {_last_step.label}. To go on with this very state, "
-            "take return_wfn=True and pass that wavefunction as follow=."
+            f"At the final geometry the state is {_last_step.label}. To go on with this very "
+            "state, take return_wfn=True and pass that wavefunction as follow=."
         )
     _last_step.optimisation = _last_step.anchor = None
 
@@ -84,15 +84,17 @@ def differentiate(
         set_derivatives(wavefunction, found.gradient, found.hessian, found.dipole_gradient)
     if with_hessian and not optimisation and (force := np.abs(found.gradient).max()) > _STATIONARY:
         message = (
-            f"This is no stationary point of the state: a force of {force:.1e} hartree/bohr is left, "
-            "so its frequencies mean little. After an optimisation, the label may have come to mean "
-            "another state: pass the optimisation's wavefunction as follow=."
+            f"This is no stationary point of the state: a force of {force:.1e} hartree/bohr is "
+            "left, so its frequencies mean little. After an optimisation, the label may have come "
+            "to mean another state: pass the optimisation's wavefunction as follow=."
         )
         note(f"Warning: {message}")
         warnings.warn(message, EldaWarning, stacklevel=2)
         result = wavefunction.elda = replace(result, warnings=(*result.warnings, message))
     _last_step.optimisation, _last_step.anchor = optimisation, anchor if optimisation else None
     _last_step.label = "".join(
-        f"{'mostly ' * bool(own.weights)}'{own.label}'" for own in result.states
+        f"{'mostly ' * bool(own.weights)}'{own.label}'"
+        for own in result.states
+        if own.kind != "ground"
     )
     return result, wavefunction

@@ -122,9 +122,9 @@ def bond_ratios(numbers: Indices, geometry: Array) -> Array:
 def geometry_warnings(numbers: Indices, charges: Array, geometry: Array) -> Iterator[str]:
     is_short = (bond_ratios(numbers, geometry) < SHORT_BOND) & (np.outer(charges, charges) > 0)
     for first, second in np.argwhere(np.triu(is_short, 1)):
+        length = math.dist(geometry[first], geometry[second]) * BOHR_IN_ANGSTROM
         yield (
-            f"Atoms {first + 1} and {second + 1} are only "
-            f"{math.dist(geometry[first], geometry[second]) * BOHR_IN_ANGSTROM:.2f} Å apart, far less than any "
+            f"Atoms {first + 1} and {second + 1} are only {length:.2f} Å apart, far less than any "
             "bond. Check the unit of the coordinates."
         )
         return
@@ -170,7 +170,7 @@ def mixture_warnings(failed: float, constrained: float) -> Iterator[str]:
 
 def open_shell_warnings(multiplicity: int) -> Iterator[str]:
     yield (
-        f"A search for {spin_name(multiplicity)}s of an open shell covers promotions into and out of "
-        "its singly occupied orbitals. It leaves out those from a full orbital to an empty one, "
-        "which are not one determinant."
+        f"A search for {spin_name(multiplicity)}s of an open shell covers promotions into and "
+        "out of its singly occupied orbitals. It leaves out those from a full orbital to an empty "
+        "one, which are not one determinant."
     )

@@ -8,39 +8,44 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, total
 from psi4_elda.engine.system import System
 from psi4_elda.ground.local_holes import core_orbitals, site_name
 from psi4_elda.properties import cautions
-from psi4_elda.solver.objective import rotation_matrix
+from psi4_elda.solver.search import StationarySearch
+from psi4_elda.solver.walk import Criteria
 from psi4_elda.solving.session import Session, Solved
 from psi4_elda.solving.solution import Solution
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.labels import spin_name
 
 _SUSPECT_SHARE = 0.7
+_ROUGHLY, _ROUGH_GRADIENT = Criteria(1e-5, 1e-6, 30), 4e-3
 _CORE_LEVEL = -1.6  # hartree: below neon's 2s, above lithium's 1s
 _LOCAL = 0.8  # of a hole, on one atom or in one molecule
 _BONDED = 1.45  # times the sum of covalent radii
 
 
 def escape_warnings(session: Session, state: Configuration, solution: Solution) -> Iterator[str]:
-    """The triplet is solved only if the ground state's orbitals hint at an escape."""
+    """The triplet is sketched only if the ground state's orbitals hint at an escape."""
     orbitals, k_term = session.orbitals, solution.parts["k"]
     terms, vectors = session.theory.form({state: 1.0}, orbitals).k_terms, orbitals.coefficients
     if not (terms and state.is_low_spin(orbitals)):
         return
-    before = sum(c * vectors[:, q] @ session.operators(p)[1] @ vectors[:, q] for p, q, c in terms)
+    before: float = total(
+        c * vectors[:, q] @ session.operators(p)[1] @ vectors[:, q] for p, q, c in terms
+    )
     if k_term > _SUSPECT_SHARE * before or before < cautions.LEAST_ESCAPE:
         return
     triplet = replace(state, multiplicity=3)
-    if isinstance(own := session.solve(triplet), Solution):
-        rotation = rotation_matrix(session.space({triplet: 1.0}), own.position)
-        before = session.model({state: 1.0}).estimate(rotation).parts["k"]
+    for step in StationarySearch(session.model({triplet: 1.0}), _ROUGHLY):
+        if step.largest_gradient < _ROUGH_GRADIENT and step.identity.holds:
+            before = session.model({state: 1.0}).estimate(step.rotation, is_early=True).parts["k"]
+            break
     yield from cautions.escape_warnings(k_term, before)
 
 
-def _populations(system: System, orbital: Array) -> Array:
+def _populations(system: System, orbital: Array) -> np.ndarray:
     owners = [system.basis.function_to_center(k) for k in range(system.size)]
     return np.bincount(owners, orbital * (system.overlap @ orbital))
 
@@ -61,8 +66,12 @@ def spread_warnings(session: Session, state: Configuration, solution: Solution) 
             has_1s = system.charges[atom] == system.atomic_numbers[atom]
             if has_1s and hole in core_orbitals(system, orbitals, system.symbols[atom])[0]:
                 particle = orbitals.frontier_name(state.particles[0])
-                advice = f" Ask for '{spin_name(state.multiplicity)} {site_name(system, atom)} -> {particle}'."
-            yield f"The core hole is spread over several atoms, which can put it 10 eV or more too low.{advice}"
+                label = f"{spin_name(state.multiplicity)} {site_name(system, atom)} -> {particle}"
+                advice = f" Ask for '{label}'."
+            yield (
+                "The core hole is spread over several atoms, which can put it 10 eV or more too "
+                f"low.{advice}"
+            )
         elif (
             not is_core and np.bincount(molecules, shares[real]).max() < _LOCAL * shares[real].sum()
         ):

@@ -60,6 +60,8 @@ def describe(results: Sequence[Run]) -> str:
             for k, own in enumerate(results, start=1)
             if own.states[column].converged
         ]
+        if own_name in _names(results)[:column]:
+            continue
         changes = [
             f"'{now}' from {k}" for (_, before), (k, now) in pairwise(labels) if now != before
         ]
@@ -82,19 +84,19 @@ def _plot(results: Sequence[Run], path: Path) -> None:
     figure = Figure((8, 5), layout="constrained")
     axes, zero = figure.subplots(), min(own.ground.energy or 0 for own in results)
     curves = zip(*((own.ground, *own.states) for own in results), strict=True)
+    colours = {"ground": "black"}
     for label, states in zip(["ground", *_names(results)], curves, strict=True):
         energies = [in_ev(s.energy - zero) if s.energy is not None else math.nan for s in states]
         lost = sum(not state.converged for state in states)
-        style = "--" if states[0].multiplicity > results[0].molecule.multiplicity else "-"
-        colour = "black" if states[0].kind == "ground" else None
+        # Degenerate partners have one name, and so one colour and one line in the legend.
+        is_named = label in axes.get_legend_handles_labels()[1] and not lost
         axes.plot(
             places,
-            energies,
-            style,
-            marker="o",
+            np.array(energies),
+            "o--" if states[0].multiplicity > results[0].molecule.multiplicity else "o-",
             ms=3,
-            color=colour,
-            label=label + f" (lost at {lost})" * bool(lost),
+            color=colours.setdefault(label, f"C{(len(colours) - 1) % 10}"),
+            label=None if is_named else label + f" (lost at {lost})" * bool(lost),
         )
     axes.set(xlabel=name, ylabel="Energy above the lowest ground state (eV)")
     figure.legend(loc="outside right center", frameon=False, fontsize=9)

@@ -123,8 +123,11 @@ class Objective(Protocol):
     def evaluate(self, rotation: Array) -> Point:
         """The energy of the reference orbitals times `rotation`."""
 
-    def estimate(self, rotation: Array) -> Point:
-        """The same, or something cheaper that is close to it near the last point refined."""
+    def estimate(self, rotation: Array, is_early: bool = False) -> Point:
+        """The same, or something cheaper that is close to it near the last point refined.
+
+        An early one needs only single precision.
+        """
         return self.evaluate(rotation)
 
     def refine(self) -> Point:

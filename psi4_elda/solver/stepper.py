@@ -17,7 +17,7 @@ from psi4_elda.solver.objective import Objective, Pair, rotation_matrix
 from psi4_elda.solver.preconditioner import Measured, Preconditioner
 
 _HISTORY = 16
-_REBUILD_DISTANCE = 0.1  # radians moved before the approximate Hessian is built anew
+_REBUILD_DISTANCE = 0.2  # radians moved before the approximate Hessian is built anew
 _MAX_STEP = 0.3
 _LEAST_CURVATURE = 0.004  # hartree
 # The approximate Hessian lacks the Coulomb response of the filled shell, so it overshoots.
@@ -68,7 +68,7 @@ class Stepper:
             and self._norms[-1] > max(self._norms[-4] * _SLOW, _NEARLY_THERE)
             and not self._strategy.minimise
         )
-        reach = _REBUILD_DISTANCE * (3 if self._is_measured else 1)
+        reach = _REBUILD_DISTANCE * (1.5 if self._is_measured else 1)
         if (
             not is_slow
             and self._built_at is not None

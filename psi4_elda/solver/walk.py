@@ -75,7 +75,7 @@ class Walk:
         self.trail.append(self.position)
         counted = self._is_free | counts_held
         rotation = rotation_matrix(space, self.position)
-        point = self.objective.estimate(rotation)
+        point = self.objective.estimate(rotation, is_early=self._trusted >= _FIRST_EXACT)
         gradient = space.to_vector(point.gradient)
         change = point.energy - self._last[0] if self._last else 0.0
         if has_jumped and self._last:
@@ -111,7 +111,7 @@ class Walk:
 
         `has_jumped`: only held rotations have moved since the last step. `is_resumed`: nothing has.
         """
-        record, record_iteration = np.inf, self.iteration
+        record, least, record_iteration = np.inf, np.inf, self.iteration
         if is_resumed and self._last:
             self.position = self.position + self._stepper.step(self.position, self._last[1])
         while True:
@@ -121,7 +121,10 @@ class Walk:
             # This close to the point, a new start would only come back to it.
             if step.gradient_norm < max(record / 2, _NEARLY_THERE):
                 record, record_iteration = step.gradient_norm, self.iteration
-            stalled = self.iteration - record_iteration > _PATIENCE and not self.strategy.minimise
+            waited, least = self.iteration - record_iteration, min(least, step.gradient_norm)
+            # While each step is the best so far, it is given longer.
+            patience = _PATIENCE * (2 if step.gradient_norm == least else 1)
+            stalled = waited > patience and not self.strategy.minimise
             is_lost = step.identity.weight < least_weight
             is_enough = not is_lost and self._largest(gradient * self._is_free) < enough
             if (

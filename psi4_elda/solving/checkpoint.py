@@ -113,7 +113,9 @@ class Checkpoint:
     def load_ground(self) -> Ground | None:
         if (stored := self._read("ground")) is None:
             return None
-        orbitals = {k.removeprefix("orbital_"): v for k, v in stored.items() if "orbital_" in k}
+        orbitals: dict[str, Any] = {
+            k.removeprefix("orbital_"): v for k, v in stored.items() if "orbital_" in k
+        }
         return Ground(
             Orbitals(**orbitals),
             _solution(stored),

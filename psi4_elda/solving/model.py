@@ -43,10 +43,11 @@ class EnergyModel(Objective):
         )
         self._answers = [list(islice(answers, len(own))) for own in wanted]
 
-    def _point(self, is_exact: bool) -> Point:
+    def _point(self, is_exact: bool, is_sketch: bool = False) -> Point:
         parts, derivative = dict(self._shared.constants), np.zeros_like(self._orbitals)
         for term, answers in zip(self.terms, self._answers, strict=True):
-            value, own = (term.evaluate if is_exact else term.estimate)(self._orbitals, answers)
+            rough = term.sketch if is_sketch else term.estimate
+            value, own = (term.evaluate if is_exact else rough)(self._orbitals, answers)
             parts[term.name] = parts.get(term.name, 0.0) + value
             derivative += own
         self.lagrangian = self._orbitals.T @ derivative
@@ -56,9 +57,10 @@ class EnergyModel(Objective):
         self._move_to(rotation)
         return self._point(is_exact=True)
 
-    def estimate(self, rotation: Array) -> Point:
+    def estimate(self, rotation: Array, is_early: bool = False) -> Point:
         self._move_to(rotation)
-        self._estimate = point = self._point(not any(term.has_estimate for term in self.terms))
+        is_exact = not any(term.has_estimate for term in self.terms)
+        self._estimate = point = self._point(is_exact, is_early)
         if self._correction is None:
             return point
         anchor, energy, gradient = self._correction

@@ -28,7 +28,9 @@ class Reference:
         self.engine, self.theory, self.orbitals = engine, theory, orbitals
         self.baseline = cache(lambda: Baseline(engine, theory, orbitals, is_final))
         self.constants = {"nuclear": engine.system.nuclear_repulsion}
-        dispersion = theory.semilocal and theory.semilocal.dispersion(engine.system.molecule)
+        dispersion = (
+            theory.semilocal.dispersion(engine.system.molecule) if theory.semilocal else None
+        )
         if dispersion is not None:
             self.constants["dispersion"] = dispersion
         batch, occupied = engine.integrals.batch, orbitals.occupied_count

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,8 @@ class Orbitals:
         return {field.name: getattr(self, field.name) for field in fields(self)[:-1]}
 
     def reordered(self, order: Indices) -> Orbitals:
-        return replace(self, **{name: array[..., order] for name, array in self.arrays().items()})
+        arrays: dict[str, Any] = {name: own[..., order] for name, own in self.arrays().items()}
+        return replace(self, **arrays)
 
     def frontier_name(self, index: int) -> str:
         if self.local_core and self.local_core[0] == index:

@@ -25,7 +25,7 @@ class LowestOf:
 
 @dataclass(frozen=True)
 class Named:
-    """A state of the coupled spectrum: the `count`-th excited level of a spin and of these terms."""
+    """A coupled state: the `count`-th excited level of a spin and of these terms."""
 
     multiplicity: int
     terms: tuple[str, ...] | None
@@ -115,7 +115,8 @@ class Resolver:
         if (self.open_count, multiplicity) == (0, 1):
             raise StateError(
                 f"State {label.text!r} is ambiguous on a singlet molecule. Valid choices: "
-                "'ground', 'singlet homo -> lumo', 'S1', an irrep as in 'singlet B1', or singlets=1."
+                "'ground', 'singlet homo -> lumo', 'S1', an irrep as in 'singlet B1', or "
+                "singlets=1."
             )
         if multiplicity == self.open_count + 1 or (self.open_count, multiplicity) == (2, 1):
             return Configuration(multiplicity)

@@ -8,7 +8,7 @@ from itertools import combinations, product
 import numpy as np
 from scipy.linalg import block_diag
 
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, total
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.orbitals import Orbitals
 
@@ -69,7 +69,7 @@ def image_overlaps(
         [[members.index(k) for k in spin if k in members] for spin in d]
         for d in state.determinants(ground)
     ]
-    return sum(
+    return total(
         np.prod(
             [
                 np.linalg.det(matrices[:, rows][:, :, columns])

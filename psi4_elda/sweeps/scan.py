@@ -27,14 +27,8 @@ def _solve(molecule: Any, request: Request) -> Result:
 
 def _following(request: Request, earlier: Result) -> Request:
     labels = Request.from_keywords({"follow": earlier}).states
-    return replace(
-        request,
-        states=labels,
-        follow=earlier,
-        core=None,
-        coupled=None,
-        **dict.fromkeys(SEARCHES, 0),
-    )  # type: ignore[arg-type]
+    no_search: dict[str, Any] = dict.fromkeys(SEARCHES, 0) | dict.fromkeys(("core", "coupled"))
+    return replace(request, states=labels, follow=earlier, **no_search)
 
 
 def _first(molecule: Any, request: Request) -> Result:
@@ -64,14 +58,22 @@ def _first(molecule: Any, request: Request) -> Result:
     return _solve(molecule, _following(request, replace(result, states=tuple(states))))
 
 
+def _settings(request: Request) -> dict[str, Any]:
+    """Without the defaults, so that a keyword added later leaves stored scans valid."""
+    plain = Request()
+    own = {key: value for key, value in vars(request).items() if value != getattr(plain, key)}
+    return own | {"states": [label.text for label in request.states]}
+
+
 def _fingerprints(molecules: Sequence[Any], request: Request) -> list[str]:
     """Each covers the settings and all geometries so far, since a point depends on those before."""
     from psi4_elda.engine import options
     from psi4_elda.engine.molecule import coordinates, to_molecule
 
     with options.overridden(request.options):
-        settings = options.ScfOptions.read(), options.value("BASIS"), options.value("DF_BASIS_SCF")
-    digest, found, atoms = hashlib.sha256(repr((settings, request)).encode()), [], set()
+        settings = options.changed_values()
+    digest, atoms = hashlib.sha256(repr((settings, _settings(request))).encode()), set()
+    found: list[str] = []
     for source in molecules:
         own = to_molecule(source, request.charge, request.multiplicity)
         atoms.add(
@@ -83,7 +85,8 @@ def _fingerprints(molecules: Sequence[Any], request: Request) -> list[str]:
         )
         if len(atoms) > 1:
             raise InputError(
-                f"Geometry {len(found) + 1} differs from the first in its atoms, their order, charge or spin."
+                f"Geometry {len(found) + 1} differs from the first in its atoms, their order, "
+                "charge or spin."
             )
         digest.update(repr((atoms, (coordinates(own).round(7) + 0.0).tolist())).encode())
         found.append(digest.hexdigest())
@@ -126,8 +129,8 @@ def scan(
     for number, (molecule, fingerprint) in enumerate(
         zip(sources, _fingerprints(sources, request), strict=True), start=1
     ):
-        path = folder and folder / "points" / f"{number:04d}.json"
-        if (result := path and _stored(path, fingerprint)) is None:
+        path = folder / "points" / f"{number:04d}.json" if folder else None
+        if (result := _stored(path, fingerprint) if path else None) is None:
             if not results:
                 result = _first(molecule, request)
             else:

@@ -104,7 +104,7 @@ class Calculation:
 
     def _follow(self, earlier: Result) -> None:
         traces = traces_of(earlier, self.request.states)
-        carried = [trace and Carried(trace, self.session.system) for trace in traces]
+        carried = [Carried(trace, self.session.system) if trace else None for trace in traces]
         sessions = {}
         for site in {None, *(own.trace.site for own in carried if own)}:
             base = self.session if site is None else site_session(self.session, site)
@@ -120,7 +120,7 @@ class Calculation:
             self.coupled += [found.mixture] if found.mixture else []
 
     def _spectrum(self, site: Site | None) -> Spectrum:
-        atom = site and find_atom(self.session.system, site, "core")
+        atom = find_atom(self.session.system, site, "core") if site else None
         if atom not in self._spectra:
             self._spectra[atom] = Spectrum(
                 self.session if atom is None else site_session(self.session, atom)

@@ -42,7 +42,7 @@ def _check_searches(system: System, request: Request, resolver: Resolver) -> Non
                 f"{', '.join(f'{k}=' for k in valid) or 'only states='}"
                 + (", and the state 'singlet'." if single == 2 else ".")
             )
-        most = closed * empty
+        most: float = closed * empty
         if moved == 2:
             most *= (closed + empty) / 2
         elif single and multiplicity == single + 1:

@@ -70,7 +70,7 @@ class Request:
         given = {key: value for key, value in keywords.items() if value is not None}
         request = cls(
             states=tuple(parse_state(text) for text in _as_list(given.get("states", ()))),
-            **{key: _integer(given, key, 0, MAX_STATES) or 0 for key in SEARCHES},  # type: ignore[arg-type]
+            **{key: _integer(given, key, 0, MAX_STATES) or 0 for key in SEARCHES},
             follow=earlier_result(given["follow"]) if "follow" in given else None,
             core=_site(given["core"]) if "core" in given else None,
             coupled=_coupled(given.get("coupled")),

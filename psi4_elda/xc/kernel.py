@@ -21,7 +21,7 @@ def library() -> ctypes.CDLL:
     # An editable install spreads the package over two folders. And a Python started in the clone
     # imports the sources, while the kernel is where pip put it.
     installed = (Path(folder, "psi4_elda") for folder in sys.path)
-    folders = [Path(folder, "xc") for folder in (*sys.modules["psi4_elda"].__path__, *installed)]
+    folders = [own / "xc" for own in (*map(Path, sys.modules["psi4_elda"].__path__), *installed)]
     for folder in folders:
         for name in ("libelda_xc.so", "libelda_xc.dylib", "elda_xc.dll", "libelda_xc.dll"):
             if (folder / name).exists():

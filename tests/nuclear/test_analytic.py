@@ -7,7 +7,8 @@ from molecules import TIGHT, WATER
 from peers import SLATER_PW92
 
 FINE = {"dft_radial_points": 99, "dft_spherical_points": 434}
-AMMONIA = np.array([[0, 0.03, 0.2], [1.85, 0.1, -0.5], [-0.8, 1.5, -0.62], [-0.95, -1.6, -0.45]])
+# So distorted that no two orbitals lie close.
+AMMONIA = np.array([[0, 0.03, 0.2], [1.6, 0.1, -0.5], [-0.3, 1.8, -0.62], [-1.45, -1.6, -0.45]])
 SINGLET, DOUBLE = "singlet homo -> lumo", "singlet homo^2 -> lumo^2"
 KINDS = [
     ("0 1", "ground"),

@@ -18,14 +18,16 @@ from psi4_elda import run
 
 FORMS = {"own": lambda text: text, "c1": lambda text: text + C1, "turned": turned}
 
-CYCLOPROPENE = """
-C -0.01128 0.02780 -0.89838
-C 0.02591 0.71055 0.51554
-C 0.01688 -0.67295 0.45686
-H 0.88418 -0.04830 -1.47701
-H -0.92089 0.02121 -1.43289
-H -0.01809 1.55233 0.98521
-H 0.01414 -1.64114 0.98943"""
+FURAN = """
+C -0.00358 1.07898 -0.34857
+C 0.00126 -1.12890 -0.35082
+C 0.00889 0.73190 0.96141
+C 0.02888 -0.71043 0.99189
+O 0.01783 0.05936 -1.10592
+H -0.02552 2.00289 -0.80145
+H 0.02548 -2.02507 -0.78739
+H 0.05251 1.40965 1.86101
+H -0.00010 -1.32595 1.82039"""
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -103,9 +105,9 @@ def test_ammonias_partners_are_equal():
 
 
 def test_a_distorted_molecule_has_its_whole_spectrum():
-    """Cyclopropene's two highest orbitals mix, so that one promotion has no stationary point."""
-    result = run(CYCLOPROPENE, "cc-pvdz", singlets=4, options=MEDIUM_GRID)
-    assert result.converged and len(result.coupled) == 4
+    """Furan's two highest orbitals mix, so that one promotion has no stationary point."""
+    result = run(FURAN, "cc-pvdz", singlets=4, options=MEDIUM_GRID)
+    assert result.converged and [state.converged for state in result.coupled] == [True] * 4
     held = [state for state in result.states if state.constrained]
     assert held and all("constrained" in " ".join(state.warnings) for state in held)
 
@@ -116,7 +118,7 @@ def test_a_slight_distortion_moves_no_state_far(seed):
     places = np.array(columns, dtype=float).T + np.random.default_rng(seed).normal(0, 0.003, (4, 3))
     nudged = "\n".join(f"{s} {x} {y} {z}" for s, (x, y, z) in zip(symbols, places, strict=True))
     before, after = (
-        run(own, "6-31g", triplets=3, options=SMALL_GRID).coupled for own in (AMMONIA, nudged)
+        run(own, "cc-pvdz", triplets=3, options=SMALL_GRID).coupled for own in (AMMONIA, nudged)
     )
     assert [s.excitation_energy for s in after] == pytest.approx(
         [s.excitation_energy for s in before], abs=0.1 / EV

@@ -39,7 +39,7 @@ def test_a_k_edge():
     "label", ["singlet N 1s -> lumo", "singlet O1 1s -> lumo", "singlet C7 1s -> lumo"]
 )
 def test_a_core_that_is_not_there(label):
-    with pytest.raises(StateError, match="(?i)atom"):
+    with pytest.raises(StateError, match=r"(?i)atom"):
         run(CARBON_DIOXIDE, "sto-3g", label)
 
 
@@ -58,9 +58,7 @@ def test_an_excitation_spread_over_two_molecules_is_warned_of():
 def test_a_radicals_spectrum_has_terms_and_says_what_it_leaves_out():
     result = run(turned(HYDROXYL), "6-31g", "D1", doublets=2, quartets=1, options=SMALL_GRID)
     assert result.ground.term == "Π" and result.states[0].term == "Σ+"
-    assert [s.multiplicity for s in result.coupled] == [2, 4, 2] or [
-        s.multiplicity for s in result.coupled
-    ] == [2, 2, 4]
+    assert sorted(s.multiplicity for s in result.coupled) == [2, 2, 4]
     assert any("leaves out" in text for text in result.warnings)
     named = run(HYDROXYL, "6-31g", "²Σ+", options=SMALL_GRID).states[0]
     assert named.excitation_energy == pytest.approx(result.states[0].excitation_energy, abs=1e-3)

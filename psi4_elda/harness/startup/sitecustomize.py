@@ -42,7 +42,12 @@ class _AfterQCEngine:
         spec: Any = next(filter(None, (f.find_spec(name, path, target) for f in others)), None)
         if spec:
             execute = spec.loader.exec_module
-            spec.loader.exec_module = lambda module: (execute(module), _register(module))
+
+            def execute_and_register(module: Any) -> None:
+                execute(module)
+                _register(module)
+
+            spec.loader.exec_module = execute_and_register
         return spec
 
 

@@ -139,7 +139,8 @@ class _Promotions:
                 and not is_turn
                 and is_pi in (None, orbitals[holes[0]].mulliken_irrep in self._terms.out_of_plane)
             ):
-                label = f"{spin_name(spin)} {promotion_text(holes, particles, lambda k: orbitals[k].label)}"
+                text = promotion_text(holes, particles, lambda k: orbitals[k].label)
+                label = f"{spin_name(spin)} {text}"
                 found.setdefault(tuple(map(self._level, holes + particles)), []).append(
                     (round(gap, 6), label)
                 )
@@ -188,7 +189,7 @@ def _fits(reference: ReferenceState, probe: State) -> bool:
 
 
 def pair_states(molecule: QuestEntry, probed: Result | None) -> list[Pair]:
-    """From the lowest up, each QUEST state takes the first promotion that still has its term free."""
+    """From the lowest up, each QUEST state takes the first promotion with its term free."""
     if probed is None or not probed.ground.pure_term:
         reason = "LDA's ground state is not a pure term" if probed else "the molecule failed"
         return [

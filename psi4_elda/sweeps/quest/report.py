@@ -173,7 +173,8 @@ def summarise(pairs: Sequence[Pair], results: Results, basis: str) -> Summary:
     }
     unpaired = [row for row in rows if row["unpaired"]]
     listed = [
-        f"{r['molecule']} {r['multiplicity']}{r['symmetry']} ({r['best_estimate_ev']:.2f} eV): {r['unpaired']}"
+        f"{r['molecule']} {r['multiplicity']}{r['symmetry']} ({r['best_estimate_ev']:.2f} eV): "
+        + r["unpaired"]
         for r in unpaired
     ]
     causes = Counter(

@@ -13,38 +13,40 @@ import psi4_elda
 EV = psi4.constants.hartree2ev
 
 
-def relax(molecule: psi4.core.Molecule, xc: str, state: str) -> tuple[psi4_elda.Result, float]:
-    """Moves the molecule to the state's minimum. Returns the result and zero-point energy there."""
-    _, minimum = psi4.optimize("elda", molecule=molecule, state=state, xc=xc, return_wfn=True)
-    # follow= keeps to the optimised state, whatever its name has come to mean.
-    _, vibrations = psi4.frequency(
-        "elda", molecule=molecule, follow=minimum, xc=xc, return_wfn=True
+def molecule_at(like: psi4_elda.Result, shift: np.ndarray | float = 0.0) -> psi4.core.Molecule:
+    own = like.molecule
+    return psi4.core.Molecule.from_arrays(
+        geom=np.add(own.geometry, shift),
+        elem=own.symbols,
+        units="Bohr",
+        molecular_charge=own.charge,
     )
-    if (vibrations.frequency_analysis["omega"].data.imag > 100).any():
-        sys.exit(f"{state} stopped at a saddle point. Start from a more distorted geometry.")
-    return minimum.elda, psi4.variable("ZPVE")
+
+
+def relax(start: psi4_elda.Result, xc: str, state: str) -> tuple[psi4_elda.Result, float]:
+    """The result at the state's minimum, and the zero-point energy there."""
+    molecule, choice = molecule_at(start), {"state": state}
+    for _ in range(4):
+        _, found = psi4.optimize("elda", molecule=molecule, xc=xc, return_wfn=True, **choice)
+        # follow= keeps to the optimised state, whatever its name has come to mean.
+        choice = {"follow": found}
+        _, found = psi4.frequency("elda", molecule=molecule, xc=xc, return_wfn=True, **choice)
+        imaginary = found.frequency_analysis["omega"].data.imag
+        if imaginary.max() < 100:
+            return found.elda, psi4.variable("ZPVE")
+        # An optimisation keeps its point group, so it can stop at a saddle point. Step off it.
+        mode = found.frequency_analysis["x"].data[:, imaginary.argmax()].reshape(-1, 3)
+        molecule = molecule_at(found.elda, 0.5 * mode)
+    sys.exit(f"No minimum of {state} was found.")
 
 
 def main(path: str, basis: str = "cc-pvdz", xc: str = "cofe") -> None:
     psi4.core.set_output_file("fluorescence.out", False)
     psi4.set_memory("2 GB")
-    # Internal coordinates are singular for an atom that is about to leave its plane.
-    psi4.set_options({"basis": basis, "opt_coordinates": "cartesian", "geom_maxiter": 200})
-    start = psi4_elda.run(path).molecule
-    molecule = psi4.core.Molecule.from_arrays(
-        geom=start.geometry, elem=start.symbols, units="Bohr", molecular_charge=start.charge
-    )
-    ground, ground_zero_point = relax(molecule, xc, "ground")
-    absorption = psi4_elda.run(molecule, states="S1", xc=xc).states[0]
-
-    # An optimisation keeps its point group, and S1 may have a lower one.
-    shaken = molecule.geometry().np + np.random.default_rng(0).normal(0, 0.1, (molecule.natom(), 3))
-    molecule = psi4.core.Molecule.from_arrays(
-        geom=shaken, elem=start.symbols, units="Bohr", molecular_charge=start.charge
-    )
-    molecule.reset_point_group("c1")
-    excited, excited_zero_point = relax(molecule, xc, "S1")
-
+    psi4.set_options({"basis": basis})
+    ground, ground_zero_point = relax(psi4_elda.run(path), xc, "ground")
+    absorption = psi4_elda.run(molecule_at(ground), states="S1", xc=xc).states[0]
+    excited, excited_zero_point = relax(ground, xc, "S1")
     adiabatic = excited.states[0].energy - ground.ground.energy
     print(f"absorption {absorption.excitation_energy * EV:6.2f} eV")
     print(f"emission   {excited.states[0].excitation_energy * EV:6.2f} eV")

@@ -72,10 +72,13 @@ class TwoElectronIntegrals:
     def __call__(self, *bases: core.BasisSet | None) -> Array:
         """None stands for the constant function, and has no axis."""
         four = [basis or core.BasisSet.zero_ao_basis_set() for basis in bases]
-        if self._omega:
-            matrix = self._helper.ao_erf_eri(self._omega, core.IntegralFactory(*four))
-        else:
-            matrix = self._helper.ao_eri(*four)
+        # Psi4 1.4 and later can build no sieve for a pair of two different bases.
+        unscreened = {"SCREENING": "NONE", "INTS_TOLERANCE": 1e-12}
+        with options.overridden(unscreened if options.exists("SCREENING") else {}):
+            if self._omega:
+                matrix = self._helper.ao_erf_eri(self._omega, core.IntegralFactory(*four))
+            else:
+                matrix = self._helper.ao_eri(*four)
         return np.asarray(matrix.np).reshape([basis.nbf() for basis in bases if basis])
 
 

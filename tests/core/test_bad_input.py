@@ -44,7 +44,7 @@ def no_integrals(monkeypatch):
         (WATER, "doublet homo -> lumo", "impossible.*singlet, triplet"),
         (WATER, "quintet homo -> lumo", "no quintet.*singlet, triplet"),
         (WATER, "triplet homo^2 -> lumo^2", "no triplet.*singlet"),
-        (WATER, "singlet homo, homo-1 -> lumo, lumo+1", "both electrons of one orbital"),
+        (WATER, "singlet homo, homo-1 -> lumo, lumo+1", "out of or into one orbital"),
         (WATER, "singlet B3u", "Unknown irrep or term 'B3u'.*A1, B1, B2, A2"),
         (WATER, "singlet 1e -> lumo", "Unknown irrep 'E'"),
         (WATER, "singlet", "ambiguous"),

@@ -27,7 +27,7 @@ CASES = [(*kind, "cofe", "df") for kind in KINDS] + [
     ("0 1", DOUBLE, "pbe0", "pk"),
     ("1 2", "doublet homo-1 -> homo", "pbe0", "df"),
     ("0 1", SINGLET, "cam-b3lyp", "df"),
-    ("0 1", DOUBLE, "gx24", "df"),
+    ("0 1", "singlet homo-3^2 -> lumo^2", "gx24", "df"),
     ("0 1", SINGLET, "gx24", "pk"),
 ]
 

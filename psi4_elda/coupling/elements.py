@@ -80,7 +80,9 @@ def couplings(space: PromotionSpace, energies: Array, shares: Array) -> tuple[Ar
     vectors, failed = session.orbitals.coefficients, []
     holes, particles = vectors[:, space.holes], vectors[:, space.particles]
     splittings = np.full(len(energies), np.nan)
-    for k in (coupled := np.flatnonzero(shares.any(axis=0))):
+    coupled = np.flatnonzero(shares.any(axis=0))
+    session.solve_ahead(replace(space.members[k], multiplicity=3) for k in coupled)
+    for k in coupled:
         triplet = replace(space.members[k], multiplicity=3)
         if not isinstance(solution := session.solve(triplet), Solution):
             failed.append(int(k))

@@ -18,7 +18,7 @@ from psi4_elda.engine.fitted import Fitted, Pairs
 from psi4_elda.engine.grid import Grid, Store
 from psi4_elda.engine.grid_points import psi4_points
 from psi4_elda.engine.integrals import Density, Integrals
-from psi4_elda.engine.memory import plan_memory
+from psi4_elda.engine.memory import plan_memory, state_bytes
 from psi4_elda.engine.psi4_jk import Psi4JK, in_core_bytes
 from psi4_elda.engine.system import System
 from psi4_elda.engine.workers import Workers
@@ -30,6 +30,7 @@ _CURVATURE_GRID = (20, 50)
 # A basis function whose norm over a block is below this times DFT_BASIS_TOLERANCE is left out.
 _SCREENING = 1e3
 _COARSE_SCREENING, _CURVATURE_SCREENING = 1e-6, 1e-4
+_MOST_STATES = 3
 
 
 @dataclass
@@ -76,6 +77,16 @@ class Engine:
         if self.is_rough:
             return coarse
         return self._grid(None, _SCREENING * self.system.options.basis_tolerance)
+
+    @cached_property
+    def states_at_once(self) -> int:
+        """As many as the threads and the memory allow."""
+        count = min(self.workers.count, _MOST_STATES) if self.integrals.is_thread_safe else 1
+        # The grids are not to be built from two threads, and have the first claim on memory.
+        _ = count > 1 and (self.grid, self.sketch_grid)
+        while count > 1 and not self.store.claim((count - 1) * state_bytes(self.system.size)):
+            count -= 1
+        return count
 
     def coulomb(self, densities: Sequence[Density]) -> list[Array]:
         return self.integrals.coulomb(densities, self.system.irreps)

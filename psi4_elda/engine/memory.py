@@ -34,9 +34,14 @@ def _refusal(least: int, total: int, functions: int, hint: str = "") -> Resource
     )
 
 
+def state_bytes(functions: int) -> int:
+    """The work space of one state."""
+    return 8 * _MATRICES * functions**2
+
+
 def check_matrices_fit(total: int, functions: int) -> None:
     """A first test, for a molecule so large that even its set-up would take minutes."""
-    if (least := 8 * _MATRICES * functions**2) > total:
+    if (least := state_bytes(functions)) > total:
         raise _refusal(least, total, functions)
 
 

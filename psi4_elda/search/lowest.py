@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -49,12 +50,16 @@ def lowest_states(
     found: dict[Configuration, Solution | Failure] = {}
     session = estimator.session
     floor = session.ground_energy - estimator.margin(multiplicity)
+    if ceiling == np.inf:
+        # Until so many are found, none is given up.
+        first = (own for _, own in estimator.ranked(multiplicity, moved, wanted) if own)
+        session.solve_ahead(islice(first, count))
     for estimate, configuration in estimator.ranked(multiplicity, moved, wanted):
         if session.orbitals.local_core and configuration and not found:
             # A core hole lies tens of eV above its estimate, each of them by much the same.
-            first = session.solve(configuration)
-            if isinstance(first, Solution):
-                floor = first.energy - estimate - _CORE_MARGIN
+            lowest = session.solve(configuration)
+            if isinstance(lowest, Solution):
+                floor = lowest.energy - estimate - _CORE_MARGIN
         if floor + estimate > ceiling:
             break
         if configuration is None:

@@ -21,21 +21,29 @@ _TERM_NAMES = {
     "dispersion": "Dispersion Energy",
     "xc": "Exchange-Correlation Energy",
 }
-_is_silent = ContextVar("is_silent", default=False)
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    token = _is_silent.set(True)
+def silenced() -> Iterator[list[str]]:
+    """Gives what would have been printed."""
+    lines: list[str] = []
+    token = _collected.set(lines)
     try:
-        yield
+        yield lines
     finally:
-        _is_silent.reset(token)
+        _collected.reset(token)
+
+
+def is_silenced() -> bool:
+    return _collected.get() is not None
 
 
 def print_out(text: str) -> None:
-    if not _is_silent.get():
+    if (lines := _collected.get()) is None:
         runtime.print_out(text)
+    else:
+        lines.append(text)
 
 
 def header(engine: Engine, theory: Theory) -> None:

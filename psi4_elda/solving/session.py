@@ -144,6 +144,24 @@ class Session:
             held=held,
         )
 
+    def solve_ahead(self, configurations: Iterable[Configuration]) -> None:
+        """Several at once, so that one's serial algebra overlaps another's passes."""
+        wanted = [own for own in dict.fromkeys(configurations) if own != self.ground_configuration]
+        at_once, is_silenced = self.engine.states_at_once, printing.is_silenced()
+        if min(at_once, len(wanted)) < 2:
+            return
+        # What they share is built first, and once.
+        for session in (self.elda, self):
+            session.ground_solution, session.reference.baseline()
+
+        def solve(configuration: Configuration) -> None:
+            with printing.silenced() as lines:
+                self.solve(configuration)
+            if lines and not is_silenced:
+                printing.print_out("\n".join(lines))
+
+        self.engine.workers.each(solve, wanted, at_once)
+
     def finish(
         self, configuration: Configuration, held: tuple[Pair, ...] = ()
     ) -> Solution | Failure:

@@ -84,6 +84,9 @@ class Calculation:
             [] if request.follow else [(label, self._resolve(label)) for label in request.states]
         )
         members = [(label, self._resolve(label), weight) for label, weight in request.ensemble]
+        self.session.solve_ahead(
+            own for label, own in targets if isinstance(own, Configuration) and not label.site
+        )
         for label, target in targets:
             self.states.append(self._find(label, target))
         listed = [s for s in self.states if request.coupled and s.mixture is None]

@@ -36,6 +36,22 @@ def test_the_least_memory_is_named_and_gives_the_same_energies(printed):
         energies(scf_type="mem_df")
 
 
+@pytest.mark.parametrize("name", ["cofe", "cam-b3lyp"])
+def test_states_solved_side_by_side_are_the_same_and_print_whole(name, printed):
+    def spectrum():
+        result = run(WATER + C1, "cc-pvdz", singlets=5, triplets=3, xc=name, options=SMALL_GRID)
+        return [state.energy for state in (*result.states, *result.coupled)]
+
+    expected, before = spectrum(), printed()
+    psi4.core.set_num_threads(3, quiet=True)
+    assert spectrum() == pytest.approx(expected, abs=1e-7)
+    blocks = [
+        re.findall(r"@eLDA iter +(\d+)", own) for own in printed()[len(before) :].split("==>")
+    ]
+    assert sum(map(bool, blocks)) > 8
+    assert all(own == sorted(own, key=int) for own in blocks)
+
+
 def test_two_threads_give_the_same_energies():
     expected = energies()
     psi4.core.set_num_threads(2, quiet=True)

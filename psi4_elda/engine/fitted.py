@@ -14,6 +14,7 @@ from scipy.linalg import blas, lapack
 
 from psi4_elda.arrays import Array
 from psi4_elda.engine import native, options
+from psi4_elda.engine.fitted_blocks import FittedBlocks
 from psi4_elda.engine.integrals import Density, Integrals
 from psi4_elda.engine.irreps import Irreps
 from psi4_elda.engine.scratch import ScratchMatrix
@@ -113,6 +114,7 @@ class Fitted(Integrals):
         self.algorithm, self.pairs, self._workers = algorithm, pairs, workers
         self._size = basis.nbf()
         self._squares: list[Array] = []
+        self._blocks: list[FittedBlocks] = []
         kinds = [TwoElectronIntegrals(basis, own) for own in dict.fromkeys([0.0, omega])]
         # By whether they are long-range.
         self.roots = [inverse_root(auxiliary, own, bool(k)) for k, own in enumerate(kinds)]
@@ -132,18 +134,21 @@ class Fitted(Integrals):
         for tensor in self._tensors:
             if isinstance(tensor, ScratchMatrix):
                 tensor.close()
-        self._tensors, self._squares = [], []
+        self._tensors, self._squares, self._blocks = [], [], []
 
-    def keep_unpacked(self, claim: Callable[[int], bool]) -> None:
-        """For a hybrid, whose every build would unpack them, if `claim(bytes)` finds the room."""
-        if (
-            self.algorithm == "MEM_DF"
-            and not self._squares
-            and claim(8 * self._size**2 * sum(map(len, self._tensors)))
-        ):
-            self._squares = [
-                native.unpack(tensor[:], self.pairs.places) for tensor in self._tensors
-            ]
+    def prepare_exchange(self, claim: Callable[[int], bool], irreps: Irreps) -> None:
+        """Keep them in symmetry blocks, or else unpacked, if `claim(bytes)` finds the room."""
+        if self.algorithm != "MEM_DF" or self._squares or self._blocks:
+            return
+        size, places = 8 * self._size**2 * sum(map(len, self._tensors)), self.pairs.places
+        if len(irreps.labels) == 1:
+            if claim(size):
+                self._squares = [native.unpack(own[:], places) for own in self._tensors]
+        elif claim(size):
+            for own in self._tensors:
+                starts = range(0, len(own), _ROWS)
+                squares = (native.unpack(own[k : k + _ROWS], places) for k in starts)
+                self._blocks.append(FittedBlocks(squares, irreps))
 
     def _sum(
         self, long_range: bool, shape: tuple[int, ...], add: Callable[[slice, Array], None]
@@ -199,6 +204,8 @@ class Fitted(Integrals):
         return np.hstack([packed @ tensor[k : k + _ROWS].T for k in range(0, len(tensor), _ROWS)])
 
     def _coulomb(self, densities: Sequence[Density], long_range: bool) -> list[Array]:
+        if self._blocks and (found := self._blocks[long_range].matrices(densities, False)):
+            return found
         packed = self._packed(densities)
 
         def add(chosen: slice, total: Array) -> None:
@@ -214,6 +221,8 @@ class Fitted(Integrals):
         return self._coulomb(densities, False) if densities else []
 
     def exchange(self, densities: Sequence[Density], long_range: bool = False) -> list[Array]:
+        if self._blocks and (found := self._blocks[long_range].matrices(densities, True)):
+            return found
         sides = [side for density in densities for side in density.sides]
         columns, places = np.unique(np.hstack(sides), axis=1, return_inverse=True)
         own = np.split(places.ravel(), np.cumsum([side.shape[1] for side in sides])[:-1])
@@ -231,6 +240,9 @@ class Fitted(Integrals):
 
     def exchange_derivative(self, orbitals: Array, weights: Array, long_range: bool) -> Array:
         """In the occupied orbitals alone, with no K matrix."""
+        blocks = self._blocks[long_range] if self._blocks else None
+        if blocks and (found := blocks.exchange_derivative(orbitals, weights)) is not None:
+            return found
         count = orbitals.shape[1]
 
         def add(rows: slice, total: Array) -> None:

@@ -125,7 +125,7 @@ class Integrals(ABC):
             found[np.ix_(others, rows)] = block.T
         return found
 
-    def keep_unpacked(self, claim: Callable[[int], bool]) -> None:  # noqa: B027
+    def prepare_exchange(self, claim: Callable[[int], bool], irreps: Irreps) -> None:  # noqa: B027
         """Spend memory on faster exchange, where that is possible."""
 
     def exchange_derivative(self, orbitals: Array, weights: Array, long_range: bool) -> Array:

@@ -46,7 +46,7 @@ class Irreps:
         return rows if self._is_trivial else self._to_atomic @ rows
 
     def operator_to_atomic_orbitals(self, matrix: Array) -> Array:
-        """For a symmetric matrix."""
+        """Of the matrix's transpose, which for most is the same."""
         return self.to_atomic_orbitals(self.to_atomic_orbitals(matrix).T)
 
     def components(self, matrix: Array, irreps: list[int]) -> list[Array]:

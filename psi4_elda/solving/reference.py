@@ -56,6 +56,6 @@ class Reference:
             ExchangeCorrelation(theory, form, irreps, engine, self.baseline),
         ]
         if any(theory.exchange):
-            engine.integrals.keep_unpacked(engine.store.claim)
+            engine.integrals.prepare_exchange(engine.store.claim, engine.system.irreps)
             terms.append(ExactExchange(form.determinants, theory.exchange, engine.integrals))
         return terms

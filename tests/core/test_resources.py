@@ -76,6 +76,33 @@ def test_shared_j_builds_equal_separate_ones(symmetry, hole_occupation):
             assert shared == pytest.approx(potentials([own])[0], abs=1e-11)
 
 
+@pytest.mark.parametrize("molecule", [WATER, geometry("ethylene"), "H 0 0 0\nH 0 0 0.7"])
+@pytest.mark.parametrize("long_range", [False, True])
+def test_symmetry_blocks_give_the_plain_integrals(molecule, long_range, monkeypatch):
+    with open_session(molecule, "6-31g", xc="cam-b3lyp", options=SMALL_GRID) as session:
+        session.ground_solution  # noqa: B018
+        integrals, vectors = session.engine.integrals, session.orbitals.coefficients
+        weights = np.add.outer(np.arange(3.0), np.arange(3.0))
+        mixed = vectors[:, :2] + vectors[:, 1:3]  # of no one irrep
+        densities = [Density(vectors[:, :3]), Density(vectors[:, :2], vectors[:, 2:4])]
+
+        def built():
+            return np.concatenate(
+                [
+                    *integrals.exchange(densities, long_range),
+                    *integrals.exchange([Density(mixed)], long_range),
+                    *session.engine.coulomb(densities),
+                    integrals.exchange_derivative(vectors[:, :3], weights, long_range),
+                ],
+                axis=None,
+            )
+
+        assert integrals._blocks
+        blocked = built()
+        monkeypatch.setattr(integrals, "_blocks", [])
+        assert blocked == pytest.approx(built(), abs=1e-8)
+
+
 def openmp_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "openmp"}
 

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from molecules import AMMONIA, CARBON_MONOXIDE, geometry
+from molecules import AMMONIA, CARBON_MONOXIDE, WATER, geometry
 
 import psi4_elda
 from psi4_elda.cli import main
@@ -57,7 +57,7 @@ def paired(molecule, atoms, basis):
     states = probes(molecule, psi4_elda.run(atoms, basis))
     result = psi4_elda.run(atoms, basis, states)
     by_label = {state.label.replace("triplet", "singlet"): state for state in result.states}
-    return [by_label.get(pair.label) or pair.problem for pair in pair_states(molecule, result)]
+    return [pair.problem or by_label[pair.label] for pair in pair_states(molecule, result)]
 
 
 def test_a_linear_molecule_is_paired_by_term(tmp_path):
@@ -123,3 +123,16 @@ def test_names_and_charges_that_the_files_do_not_give(tmp_path, name, file, atom
 
 def test_spins_that_do_not_fit_the_geometrys_electrons(tmp_path):
     assert "do not fit" in add(tmp_path, "Ion", "Li 0 0 0", [entry("^1S", 1, "V", "ppi", 5)]).error
+
+
+def test_a_double_that_mixes_terms_is_not_replaced_by_a_higher_one(tmp_path):
+    entries = [entry("^1\\Delta_g", 1, "V", "dou", 2.1), entry("^1\\Sigma_g^+", 1, "V", "dou", 2.4)]
+    atoms = "C 0 0 0\nC 0 0 1.248"
+    delta, sigma = paired(add(tmp_path, "C2", atoms, entries), atoms, "cc-pvdz")
+    assert delta.term == "Δg" and "mixes terms" in sigma
+
+
+def test_a_double_with_two_holes_is_paired(tmp_path):
+    entries = [entry("^1B_1", 1, "V", "dou", 20)]
+    (found,) = paired(add(tmp_path, "Water", WATER, entries), WATER, "6-31g")
+    assert found.label == "singlet homo-1, homo -> lumo^2"

@@ -23,6 +23,7 @@ _HIGHEST_HOLES, _LOWEST_PARTICLES = 10, 30
 _SAME_LEVEL = 2e-3  # hartree, between degenerate orbitals
 _LEAST_WEIGHT = 0.2  # of a promotion in the coupled state that stands for it
 _NO_PROMOTION = "no low promotion has this term and character"
+_MIXED = "its promotion mixes terms, and is of a kind that is not coupled"
 _NOT_LOWEST = "a radical's higher states may be promotions that the method leaves out"
 
 
@@ -175,10 +176,17 @@ def probes(molecule: QuestEntry, ground: Result) -> list[str]:
     return list(dict.fromkeys(map(_probe, labels)))
 
 
+def _terms(probe: State) -> list[str]:
+    return (probe.term or probe.mulliken_irrep).split("/")
+
+
+def _is_usable(probe: State) -> bool:
+    """Only a closed shell's singles are coupled into their terms."""
+    return len(_terms(probe)) == 1 or (probe.kind == "single" and probe.multiplicity % 2 == 1)
+
+
 def _fits(reference: ReferenceState, probe: State) -> bool:
-    terms = (probe.term or probe.mulliken_irrep).split("/")
-    can_couple = probe.kind == "single" and reference.multiplicity % 2
-    if reference.symmetry not in terms or (len(terms) > 1 and not can_couple):
+    if reference.symmetry not in _terms(probe):
         return False
     # A failed probe has no size. It keeps its place, so that no higher one is passed off as it.
     if probe.size_change is None or probe.kind == "double" or reference.nature not in ("V", "R"):
@@ -207,8 +215,9 @@ def pair_states(molecule: QuestEntry, probed: Result | None) -> list[Pair]:
                 if (p := computed.get(_probe(own))) and _fits(reference, p)
             ]
             if fitting and family not in taken:
-                label, probe = fitting[0]
+                label, probe = max(fitting, key=lambda own: _is_usable(own[1]))
                 problem = "" if probe.converged else f"{probe.label} failed"
+                problem = problem if _is_usable(probe) else _MIXED
                 pair = Pair(molecule.name, reference, label, probe.size_change, problem, family)
                 break
         pairs.append(pair)

@@ -80,7 +80,10 @@ def local(
                 total[kept, axis] -= 2 * np.einsum("mp,mp->m", values[row], own)
     gradient = np.zeros_like(system.geometry)
     np.add.at(gradient, _owners(system.basis), total)
-    # The points stand for their images too.
+    return symmetrised(system, gradient)  # since the points stand for their images too
+
+
+def symmetrised(system: System, gradient: Array) -> Array:
     images = [
         np.linalg.norm(system.geometry[:, None] * s - system.geometry, axis=2).argmin(axis=1)
         for s in system.irreps.operations

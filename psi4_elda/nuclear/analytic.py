@@ -158,4 +158,5 @@ def gradient(solved: Solved) -> tuple[Array, Array]:
         is not None
     ):
         total += dispersion
-    return total, dipole(system, density)
+    # At a saddle point an optimiser would blow rounding errors up into a lower point group.
+    return forces.symmetrised(system, total), dipole(system, density)

@@ -136,6 +136,7 @@ def gradient() -> None:
         name="retinal", state="singlet homo -> lumo", route="analytic", gigabytes=GRADIENT_GB
     )
     others = {"our energy": energy, "our finite differences": differences, "PySCF TDLDA": peer}
+    others["PySCF's energy alone"] = {"seconds": peer["energy"]}
     report(
         "Benzoquinone/cc-pVDZ, S1 in C1",
         [

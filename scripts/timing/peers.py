@@ -76,13 +76,16 @@ def pyscf_spectrum(name: str, basis: str, xc: str, roots: int) -> dict[str, Any]
 
 
 def pyscf_gradient(name: str, basis: str) -> dict[str, Any]:
-    """Of the first TDLDA root."""
+    """Of the first TDLDA root. PySCF has no fitted form of the gradient itself."""
     from pyscf import tdscf
 
     seconds, ground = _pyscf_ground(name, basis, "slater,pw")
     response = tdscf.TDDFT(ground)
     seconds += timed(lambda: response.kernel(nstates=1))[0]
-    return {"seconds": seconds + timed(lambda: response.nuc_grad_method().kernel(state=1))[0]}
+    plain = tdscf.TDDFT(ground.undo_df())
+    plain.e, plain.xy = response.e, response.xy
+    gradient = timed(lambda: plain.nuc_grad_method().kernel(state=1))[0]
+    return {"seconds": seconds + gradient, "energy": seconds}
 
 
 def kernels() -> dict[str, Any]:

@@ -136,3 +136,11 @@ def test_a_double_with_two_holes_is_paired(tmp_path):
     entries = [entry("^1B_1", 1, "V", "dou", 20)]
     (found,) = paired(add(tmp_path, "Water", WATER, entries), WATER, "6-31g")
     assert found.label == "singlet homo-1, homo -> lumo^2"
+
+
+def test_a_radicals_state_is_not_paired_past_one_that_is_left_out(tmp_path):
+    entries = [entry("^2B_1", 2, "V", "", 1.2), entry("^2A_2", 2, "V", "", 6.4)]
+    atoms = "B 0 0 0\nH 0 1.07 0.51\nH 0 -1.07 0.51"
+    low, high = paired(add(tmp_path, "BH2", atoms, entries), atoms, "cc-pvdz")
+    assert low.label == "doublet homo -> lumo"
+    assert "leaves out" in high

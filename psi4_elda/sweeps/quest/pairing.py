@@ -24,6 +24,7 @@ _SAME_LEVEL = 2e-3  # hartree, between degenerate orbitals
 _LEAST_WEIGHT = 0.2  # of a promotion in the coupled state that stands for it
 _NO_PROMOTION = "no low promotion has this term and character"
 _MIXED = "its promotion mixes terms, and is of a kind that is not coupled"
+_LEFT_OUT = "a promotion that the method leaves out lies lower in this term"
 _NOT_LOWEST = "a radical's higher states may be promotions that the method leaves out"
 
 
@@ -147,6 +148,14 @@ class _Promotions:
                 )
         return sorted((min(own)[0], tuple(label for _, label in own)) for own in found.values())
 
+    def may_be_left_out(self, reference: ReferenceState, family: tuple[str, ...]) -> bool:
+        """If a radical's promotion from a full orbital to an empty one has the smaller gap."""
+        if self._spin == 1 or reference.multiplicity != self._spin:
+            return False
+        gap = next(gap for gap, own in self._families(*self.kind(reference)) if own == family)
+        others = self._families(self._spin + 2, reference.symmetry, 1, None)
+        return bool(others) and others[0][0] < gap
+
     def families(self, kind: Kind) -> list[tuple[str, ...]]:
         """State labels, smallest orbital gap first."""
         return [labels for _, labels in self._families(*kind)]
@@ -218,6 +227,7 @@ def pair_states(molecule: QuestEntry, probed: Result | None) -> list[Pair]:
                 label, probe = max(fitting, key=lambda own: _is_usable(own[1]))
                 problem = "" if probe.converged else f"{probe.label} failed"
                 problem = problem if _is_usable(probe) else _MIXED
+                problem = _LEFT_OUT if promotions.may_be_left_out(reference, family) else problem
                 pair = Pair(molecule.name, reference, label, probe.size_change, problem, family)
                 break
         pairs.append(pair)

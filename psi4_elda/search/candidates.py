@@ -19,7 +19,7 @@ from psi4_elda.units import HARTREE_IN_EV
 # the density change. Relaxation and exchange cancel most of both.
 _SHARE = 0.2
 # No state lies this far below its estimate. scripts/robustness measures it.
-_ELDA_SINGLET_MARGIN, _MARGIN, _OPEN_SHELL_MARGIN = (ev / HARTREE_IN_EV for ev in (1.3, 1.9, 3.0))
+_NARROW, _MEDIUM, _WIDE = (ev / HARTREE_IN_EV for ev in (1.3, 1.9, 3.0))
 Candidates = Iterator[tuple[float, Configuration]]
 
 
@@ -84,10 +84,9 @@ class Estimator:
 
     def margin(self, multiplicity: int) -> float:
         if self._orbitals.open_count:
-            return _OPEN_SHELL_MARGIN
-        return (
-            _ELDA_SINGLET_MARGIN if multiplicity == 1 and self.session.theory.is_elda else _MARGIN
-        )
+            return _WIDE
+        singlet, triplet = (_NARROW, _MEDIUM) if self.session.theory.is_elda else (_MEDIUM, _WIDE)
+        return singlet if multiplicity == 1 else triplet
 
     def gap(self, configuration: Configuration) -> float:
         energies = self._orbitals.energies

@@ -168,15 +168,15 @@ def machine() -> None:
 def scaling() -> None:
     header = ("Molecule", "N", "Builds", "Ground [s]", "State [s]", "Peak [MB]")
     keys = ("functions", "builds", "ground", "per_state", "megabytes")
-    for xc in ("cofe", "pbe0"):
+    for xc, series in (("cofe", SERIES), ("pbe0", SERIES[:-1])):
         job = partial(measure, "ours.states", count=2, xc=xc, gigabytes=SERIES_GB)
-        runs = [job(name=name, basis=basis, symmetry=own) for name, basis, own in SERIES]
+        runs = [job(name=name, basis=basis, symmetry=own) for name, basis, own in series]
         table = np.array([[run[key] for key in keys] for run in runs])
         rows = [
             [f"{name}/{basis}", *(f"{value:.4g}" for value in row)]
-            for (name, basis, _), row in zip(SERIES, table, strict=True)
+            for (name, basis, _), row in zip(series, table, strict=True)
         ]
-        logarithms = np.log(table[[symmetry for _, _, symmetry in SERIES]])
+        logarithms = np.log(table[[symmetry for _, _, symmetry in series]])
         powers = np.polyfit(logarithms[:, 0], logarithms[:, 2:], 1)[0]
         rows.append(["power of N, with symmetry", "", "", *(f"{power:.2f}" for power in powers)])
         print(format_table(f"Scaling, {xc}", header, rows, 1), flush=True)

@@ -117,7 +117,7 @@ def test_a_c_program_can_use_the_header(tmp_path):
             printf("%.12f %.12f", vrho[0], vrho[1]);
         }"""
     )
-    library, program = kernel._library()._name, tmp_path / "main"
+    library, program = kernel.library()._name, tmp_path / "main"
     link = [library, f"-Wl,-rpath,{library.rpartition('/')[0]}"]
     subprocess.run(["cc", source, "-I", ROOT / "kernel", *link, "-o", program], check=True)
     printed = subprocess.run([program], check=True, capture_output=True, text=True).stdout

@@ -22,12 +22,13 @@ endforeach()
 file(CONFIGURE OUTPUT elda_parameters.h CONTENT "${tables}")
 
 # elda_xc.c is the public functional. The others are the engine's inner loops.
+set(kernel psi4_elda/kernel)
 set(engine_loops basis_values.c fitted_coulomb.c grid_blocks.c grid_matrices.c grid_pass.c
     grid_slopes.c hermite.c local_model.c partition.c three_centre.c)
-list(TRANSFORM engine_loops PREPEND kernel/)
-add_library(elda_xc SHARED kernel/elda_xc.c ${engine_loops})
+list(TRANSFORM engine_loops PREPEND ${kernel}/)
+add_library(elda_xc SHARED ${kernel}/elda_xc.c ${engine_loops})
 target_compile_features(elda_xc PRIVATE c_std_11)
-target_include_directories(elda_xc PUBLIC kernel PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+target_include_directories(elda_xc PUBLIC ${kernel} PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 set_target_properties(elda_xc PROPERTIES WINDOWS_EXPORT_ALL_SYMBOLS ON)
 if(NOT MSVC)
   # Neither flag changes a value; without them the point loops are not vectorised.
@@ -38,8 +39,9 @@ if(NOT MSVC)
 endif()
 
 install(TARGETS elda_xc LIBRARY DESTINATION psi4_elda/xc RUNTIME DESTINATION psi4_elda/xc)
-install(FILES kernel/elda_xc.h DESTINATION psi4_elda/xc)
+install(FILES ${kernel}/elda_xc.h DESTINATION psi4_elda/xc)
 if(NOT SKBUILD)
   # A plain CMake install gives a prefix that works on PYTHONPATH.
-  install(DIRECTORY psi4_elda DESTINATION . PATTERN __pycache__ EXCLUDE PATTERN "*.so" EXCLUDE)
+  install(DIRECTORY psi4_elda DESTINATION . PATTERN __pycache__ EXCLUDE PATTERN "*.so" EXCLUDE
+          REGEX "/psi4_elda/kernel$" EXCLUDE)
 endif()

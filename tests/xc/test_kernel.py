@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from molecules import ROOT
 from numpy.testing import assert_allclose
 from pyscf.dft import libxc
 
@@ -118,7 +117,8 @@ def test_a_c_program_can_use_the_header(tmp_path):
         }"""
     )
     library, program = kernel.library()._name, tmp_path / "main"
-    link = [library, f"-Wl,-rpath,{library.rpartition('/')[0]}"]
-    subprocess.run(["cc", source, "-I", ROOT / "kernel", *link, "-o", program], check=True)
+    folder = library.rpartition("/")[0]  # the header is installed beside the library
+    link = [library, f"-Wl,-rpath,{folder}"]
+    subprocess.run(["cc", source, "-I", folder, *link, "-o", program], check=True)
     printed = subprocess.run([program], check=True, capture_output=True, text=True).stdout
     assert_allclose([float(word) for word in printed.split()], COFE_POINTS[1, 3:], 0, 1e-9)

@@ -16,7 +16,7 @@ LAYERS = [
     "plugin harness cli sweeps ase",
     "api",
     "workflow reading",
-    "ground search coupling compare nuclear properties",
+    "ground spectrum compare nuclear properties",
     "session",
     "results",
     "solver",

@@ -10,9 +10,6 @@ from itertools import permutations
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.coupling.mixture import Mixture, Recipe
-from psi4_elda.coupling.singles import Singles
-from psi4_elda.coupling.space import pair_of
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import System, start_engine
 from psi4_elda.ground.canonical import adapted_to_filling
@@ -33,6 +30,9 @@ from psi4_elda.results.records import Trace
 from psi4_elda.session.session import Hint, Session, Solved
 from psi4_elda.session.solution import Solution, required
 from psi4_elda.solver.objective import Pair, RotationSpace
+from psi4_elda.spectrum.mixture import Mixture, Recipe
+from psi4_elda.spectrum.singles import Singles
+from psi4_elda.spectrum.space import pair_of
 
 # Over one small displacement an orbital keeps this share of itself, unless the state is lost.
 _LEAST_WEIGHT_IF_SMALL = 0.9

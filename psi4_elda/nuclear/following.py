@@ -8,16 +8,16 @@ from itertools import compress
 
 import numpy as np
 
-from psi4_elda.coupling.mixing import leading_outcome, restrained_solution
-from psi4_elda.coupling.mixture import Mixture
-from psi4_elda.coupling.selection import Goal
-from psi4_elda.coupling.space import pair_of
-from psi4_elda.coupling.spectrum import Spectrum
 from psi4_elda.errors import WrongStateError
 from psi4_elda.nuclear.tracing import Carried
-from psi4_elda.search.lowest import rank_energy
 from psi4_elda.session.session import Session, Solved
 from psi4_elda.session.solution import Failure, Solution
+from psi4_elda.spectrum.lowest import rank_energy
+from psi4_elda.spectrum.mixing import leading_outcome, restrained_solution
+from psi4_elda.spectrum.mixture import Mixture
+from psi4_elda.spectrum.selection import Goal
+from psi4_elda.spectrum.space import pair_of
+from psi4_elda.spectrum.spectrum import Spectrum
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.levels import SAME_LEVEL
 

@@ -10,7 +10,6 @@ import numpy as np
 from tqdm import tqdm
 
 from psi4_elda.arrays import Array
-from psi4_elda.coupling.mixture import Mixture
 from psi4_elda.engine import ScfOptions, System, in_words, options, runtime
 from psi4_elda.errors import InputError, UnsupportedError
 from psi4_elda.nuclear import analytic
@@ -20,6 +19,7 @@ from psi4_elda.point_groups.idealise import EXACT
 from psi4_elda.properties.state_function import density_matrix, dipole
 from psi4_elda.session import printing
 from psi4_elda.session.session import Solved
+from psi4_elda.spectrum.mixture import Mixture
 
 _LARGE_MOLECULE = 13  # atoms
 # D_CONVERGENCE and E_CONVERGENCE of an optimisation's step, for each hartree/bohr of the largest

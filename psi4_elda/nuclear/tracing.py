@@ -11,12 +11,12 @@ from scipy.linalg import polar
 from scipy.optimize import linear_sum_assignment
 
 from psi4_elda.arrays import Array, Indices
-from psi4_elda.coupling.mixture import Mixture, Recipe
 from psi4_elda.engine import System
 from psi4_elda.errors import InputError
 from psi4_elda.results.records import Trace
 from psi4_elda.session.session import Session, Solved
 from psi4_elda.session.solution import required
+from psi4_elda.spectrum.mixture import Mixture, Recipe
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.orbitals import Orbitals
 

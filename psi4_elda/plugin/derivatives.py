@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from psi4_elda.api import execute
-from psi4_elda.coupling.mixture import Mixture
 from psi4_elda.engine import driver, options, set_derivatives, set_variables
 from psi4_elda.errors import EldaWarning
 from psi4_elda.nuclear import surface
@@ -20,6 +19,7 @@ from psi4_elda.plugin.energy import publish
 from psi4_elda.plugin.keywords import read_keywords
 from psi4_elda.results.result import Result
 from psi4_elda.session.printing import note
+from psi4_elda.spectrum.mixture import Mixture
 from psi4_elda.workflow.derivatives import check_one_state, mixture_of, one_state, target
 from psi4_elda.workflow.request import Request
 from psi4_elda.workflow.state_records import as_vector

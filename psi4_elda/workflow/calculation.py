@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from psi4_elda.coupling.mixture import Mixture
-from psi4_elda.coupling.spectrum import Spectrum
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import System, options, start_engine
 from psi4_elda.errors import StateError
@@ -22,6 +20,8 @@ from psi4_elda.session import printing
 from psi4_elda.session.checkpoint import Checkpoint
 from psi4_elda.session.session import Session, Solved
 from psi4_elda.session.solution import Solution, required
+from psi4_elda.spectrum.mixture import Mixture
+from psi4_elda.spectrum.spectrum import Spectrum
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.labels import StateLabel
 from psi4_elda.states.resolve import Target

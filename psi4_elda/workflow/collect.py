@@ -10,15 +10,15 @@ from typing import TypeVar
 from scipy.spatial.distance import cdist
 
 from psi4_elda.compare.mom import comparison_theory
-from psi4_elda.coupling.mixing import as_state
-from psi4_elda.coupling.mixture import Mixture
-from psi4_elda.coupling.overlaps import large_overlaps
 from psi4_elda.engine import System, runtime
 from psi4_elda.properties import cautions, character, charge_transfer
 from psi4_elda.results import records
 from psi4_elda.results.records import FrozenMapping
 from psi4_elda.results.result import Result
 from psi4_elda.session.session import Session
+from psi4_elda.spectrum.mixing import as_state
+from psi4_elda.spectrum.mixture import Mixture
+from psi4_elda.spectrum.overlaps import large_overlaps
 from psi4_elda.version import VERSION
 from psi4_elda.workflow.calculation import Calculation
 from psi4_elda.workflow.comparison_records import tdlda_record, with_comparisons

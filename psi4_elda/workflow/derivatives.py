@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from psi4_elda.coupling.mixture import Mixture
 from psi4_elda.errors import EldaWarning, InputError
 from psi4_elda.nuclear.anchor import Anchor, follow
 from psi4_elda.point_groups.idealise import EXACT
 from psi4_elda.session.session import Solved
 from psi4_elda.session.solution import Solution
+from psi4_elda.spectrum.mixture import Mixture
 from psi4_elda.units import HARTREE_IN_EV
 from psi4_elda.workflow.calculation import Calculation, calculate, prepared
 from psi4_elda.workflow.finding import Found

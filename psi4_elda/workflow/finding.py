@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from psi4_elda.coupling.mixing import leading_outcome
-from psi4_elda.coupling.mixture import Mixture
-from psi4_elda.coupling.selection import Goal
-from psi4_elda.coupling.space import pair_of
-from psi4_elda.coupling.spectrum import Spectrum
 from psi4_elda.errors import StateError
 from psi4_elda.ground.equivalent_atoms import with_atoms
 from psi4_elda.ground.local_holes import find_atom, site_session
 from psi4_elda.properties.cautions import open_shell_limit
-from psi4_elda.search.lowest import Outcomes, by_energy, lowest_states
 from psi4_elda.session.session import Hint, Session, Solved
 from psi4_elda.session.solution import Failure, Solution, required
+from psi4_elda.spectrum.lowest import Outcomes, by_energy, lowest_states
+from psi4_elda.spectrum.mixing import leading_outcome
+from psi4_elda.spectrum.mixture import Mixture
+from psi4_elda.spectrum.selection import Goal
+from psi4_elda.spectrum.space import pair_of
+from psi4_elda.spectrum.spectrum import Spectrum
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.labels import Site, StateLabel
 from psi4_elda.states.resolve import LowestOf, Named, Target

@@ -9,11 +9,11 @@ from statistics import fmean
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.coupling.mixture import Mixture
 from psi4_elda.properties.state_function import density_matrix, function_at
 from psi4_elda.session.model import EnergyModel
 from psi4_elda.session.session import Session
 from psi4_elda.session.solution import Outcome, Solution
+from psi4_elda.spectrum.mixture import Mixture
 
 # Electrons outside the cavity, beyond the ground state's. A valence state has up to 0.25, and a
 # Rydberg state over 0.6.

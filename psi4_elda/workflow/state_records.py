@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.coupling.mixing import as_state
-from psi4_elda.coupling.mixture import Mixture
 from psi4_elda.errors import WrongStateError
 from psi4_elda.ground.equivalent_atoms import equivalent_groups
 from psi4_elda.nuclear.tracing import trace_mixture, trace_state
@@ -20,6 +18,8 @@ from psi4_elda.results.records import FrozenMapping
 from psi4_elda.session.session import Session, Solved
 from psi4_elda.session.solution import Failure, Solution
 from psi4_elda.solver.objective import rotation_matrix
+from psi4_elda.spectrum.mixing import as_state
+from psi4_elda.spectrum.mixture import Mixture
 from psi4_elda.states import terms
 from psi4_elda.states.labels import promotion_text
 from psi4_elda.workflow.finding import Found

@@ -13,11 +13,11 @@ import numpy as np
 from psi4_elda import Result
 from psi4_elda.api import execute
 from psi4_elda.arrays import Array
-from psi4_elda.coupling.spectrum import Spectrum
 from psi4_elda.properties.state_function import function_at, function_of, overlap
-from psi4_elda.search.screening import margin
 from psi4_elda.session.session import Session
 from psi4_elda.session.solution import Solution
+from psi4_elda.spectrum.screening import margin
+from psi4_elda.spectrum.spectrum import Spectrum
 from psi4_elda.sweeps.quest.database import geometry_file, read_geometry
 from psi4_elda.units import BOHR_IN_ANGSTROM
 from psi4_elda.workflow.calculation import Calculation, calculate

@@ -8,10 +8,10 @@ import numpy as np
 
 from psi4_elda import Result
 from psi4_elda.arrays import Array
-from psi4_elda.coupling.mixture import Mixture
-from psi4_elda.coupling.selection import Goal
-from psi4_elda.coupling.singles import Singles
 from psi4_elda.session.session import Session
+from psi4_elda.spectrum.mixture import Mixture
+from psi4_elda.spectrum.selection import Goal
+from psi4_elda.spectrum.singles import Singles
 from psi4_elda.units import HARTREE_IN_EV
 from robust.bench import Bench
 

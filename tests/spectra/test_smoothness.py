@@ -8,12 +8,12 @@ from molecules import AMMONIA, C1, EV, SMALL_GRID, WATER, geometry, in_ev
 from sessions import configuration, open_session
 
 from psi4_elda import InputError, ResourceError, run
-from psi4_elda.coupling.mixing import as_state
-from psi4_elda.coupling.overlaps import large_overlaps
-from psi4_elda.coupling.selection import Goal
-from psi4_elda.coupling.singles import Singles
 from psi4_elda.session.model import EnergyModel
 from psi4_elda.session.session import Session
+from psi4_elda.spectrum.mixing import as_state
+from psi4_elda.spectrum.overlaps import large_overlaps
+from psi4_elda.spectrum.selection import Goal
+from psi4_elda.spectrum.singles import Singles
 
 ACETYLENE = "C 0 0 0.6\nC 0 0 -0.6\nH 0 0 1.66\nH 0 0 -1.66"
 METHANE = "C 0 0 0\nH .63 .63 .63\nH .63 -.63 -.63\nH -.63 .63 -.63\nH -.63 -.63 .63"
@@ -140,7 +140,7 @@ def test_the_overlap_of_two_states_is_the_sine_of_the_turn_between_them(spin, an
 
 
 def test_states_that_overlap_both_get_a_warning(monkeypatch):
-    monkeypatch.setattr("psi4_elda.coupling.overlaps.MOST_OVERLAP", 1e-4)
+    monkeypatch.setattr("psi4_elda.spectrum.overlaps.MOST_OVERLAP", 1e-4)
     result = run(moved(AMMONIA, 0.04), "6-31g", singlets=2, options=SMALL_GRID)
     for states in (result.states, result.coupled):
         assert all(any("It overlaps" in text for text in state.warnings) for state in states)

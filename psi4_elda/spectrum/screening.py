@@ -9,10 +9,10 @@ from itertools import product
 import numpy as np
 
 from psi4_elda.arrays import Array, diagonal_elements
-from psi4_elda.search.candidates import orbital_gap, promotions
-from psi4_elda.search.refining import Refiner
 from psi4_elda.session.session import Session
 from psi4_elda.session.solution import Solution
+from psi4_elda.spectrum.candidates import orbital_gap, promotions
+from psi4_elda.spectrum.refining import Refiner
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.units import ELECTRONVOLT
 

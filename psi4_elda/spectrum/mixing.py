@@ -9,18 +9,18 @@ from itertools import groupby
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.coupling.mixture import Mixture, Recipe
-from psi4_elda.coupling.rule import Rule
-from psi4_elda.coupling.selection import SAME_LEVEL_UNNAMED
-from psi4_elda.coupling.space import PromotionSpace, Root
 from psi4_elda.properties.state_function import Moments, moments_at
-from psi4_elda.search.lowest import rank_energy
-from psi4_elda.search.refining import Refiner
-from psi4_elda.search.screening import SAFETY
 from psi4_elda.session.session import Session
 from psi4_elda.session.solution import Failure, Solution
 from psi4_elda.solver.identity import check_identity
 from psi4_elda.solver.objective import rotation_matrix
+from psi4_elda.spectrum.lowest import rank_energy
+from psi4_elda.spectrum.mixture import Mixture, Recipe
+from psi4_elda.spectrum.refining import Refiner
+from psi4_elda.spectrum.rule import Rule
+from psi4_elda.spectrum.screening import SAFETY
+from psi4_elda.spectrum.selection import SAME_LEVEL_UNNAMED
+from psi4_elda.spectrum.space import PromotionSpace, Root
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.levels import SAME_LEVEL, level_numbers
 from psi4_elda.states.terms import degenerate_partners, is_pure_term

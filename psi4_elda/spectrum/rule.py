@@ -18,10 +18,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from psi4_elda.arrays import Array, Indices, diagonal_elements, fade
-from psi4_elda.coupling.elements import elements
-from psi4_elda.coupling.space import Pair, PromotionSpace
 from psi4_elda.energy.theory import Theory
 from psi4_elda.session.session import Session
+from psi4_elda.spectrum.elements import elements
+from psi4_elda.spectrum.space import Pair, PromotionSpace
 from psi4_elda.states.closeness import closeness
 from psi4_elda.units import ELECTRONVOLT
 

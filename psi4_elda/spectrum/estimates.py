@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.coupling.rule import LEAST_SPLITTING, LOCAL_SHARE, Rule
-from psi4_elda.search.refining import Refiner
+from psi4_elda.spectrum.refining import Refiner
+from psi4_elda.spectrum.rule import LEAST_SPLITTING, LOCAL_SHARE, Rule
 from psi4_elda.units import ELECTRONVOLT
 
 # Before any build, a triplet is taken to lie above A_II by a share of its `self_energy`. The

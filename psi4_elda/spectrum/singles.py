@@ -7,18 +7,18 @@ from itertools import product, takewhile
 
 import numpy as np
 
-from psi4_elda.coupling import selection
-from psi4_elda.coupling.estimates import best_energies
-from psi4_elda.coupling.mixing import mixtures, named_roots
-from psi4_elda.coupling.mixture import Mixture
-from psi4_elda.coupling.rule import WINDOW, Rule
-from psi4_elda.coupling.selection import Goal
-from psi4_elda.coupling.space import Pair, PromotionSpace, Root, family_of, pair_of
-from psi4_elda.search.candidates import orbital_gap, promotions
-from psi4_elda.search.refining import Refiner
-from psi4_elda.search.screening import SAFETY, margin
 from psi4_elda.session import printing
 from psi4_elda.session.session import Session
+from psi4_elda.spectrum import selection
+from psi4_elda.spectrum.candidates import orbital_gap, promotions
+from psi4_elda.spectrum.estimates import best_energies
+from psi4_elda.spectrum.mixing import mixtures, named_roots
+from psi4_elda.spectrum.mixture import Mixture
+from psi4_elda.spectrum.refining import Refiner
+from psi4_elda.spectrum.rule import WINDOW, Rule
+from psi4_elda.spectrum.screening import SAFETY, margin
+from psi4_elda.spectrum.selection import Goal
+from psi4_elda.spectrum.space import Pair, PromotionSpace, Root, family_of, pair_of
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.units import ELECTRONVOLT
 

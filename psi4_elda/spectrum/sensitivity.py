@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from psi4_elda.arrays import Array, fade
-from psi4_elda.coupling.estimates import RATIO_ERROR, Energies
-from psi4_elda.coupling.rule import LEAST_SPLITTING, UNLIKE, Hamiltonian, Rule
-from psi4_elda.coupling.space import Root
-from psi4_elda.search.screening import SAFETY
+from psi4_elda.spectrum.estimates import RATIO_ERROR, Energies
+from psi4_elda.spectrum.rule import LEAST_SPLITTING, UNLIKE, Hamiltonian, Rule
+from psi4_elda.spectrum.screening import SAFETY
+from psi4_elda.spectrum.space import Root
 
 # How far a singlet's mean moves, for each eV of error in a triplet that decides the mean's weights.
 _THROUGH_WEIGHTS = 0.25

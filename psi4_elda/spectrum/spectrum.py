@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psi4_elda.coupling.mixing import uncoupled
-from psi4_elda.coupling.mixture import Mixture
-from psi4_elda.coupling.selection import Goal
-from psi4_elda.coupling.singles import Singles
-from psi4_elda.search.lowest import lowest_states
-from psi4_elda.search.screening import Screen
 from psi4_elda.session.session import Session
+from psi4_elda.spectrum.lowest import lowest_states
+from psi4_elda.spectrum.mixing import uncoupled
+from psi4_elda.spectrum.mixture import Mixture
+from psi4_elda.spectrum.screening import Screen
+from psi4_elda.spectrum.selection import Goal
+from psi4_elda.spectrum.singles import Singles
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.levels import level_numbers
 from psi4_elda.states.resolve import Named

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from psi4_elda.search.candidates import promotions
-from psi4_elda.search.screening import Screen
 from psi4_elda.session.solution import Failure, Solution
+from psi4_elda.spectrum.candidates import promotions
+from psi4_elda.spectrum.screening import Screen
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.levels import SAME_LEVEL
 

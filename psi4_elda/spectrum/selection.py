@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psi4_elda.coupling.estimates import best_energies
-from psi4_elda.coupling.rule import Hamiltonian, Rule
-from psi4_elda.coupling.sensitivity import Sensitivity
-from psi4_elda.coupling.space import Pair, PromotionSpace, Root
-from psi4_elda.search.refining import Refiner
-from psi4_elda.search.screening import SAFETY
+from psi4_elda.spectrum.estimates import best_energies
+from psi4_elda.spectrum.refining import Refiner
+from psi4_elda.spectrum.rule import Hamiltonian, Rule
+from psi4_elda.spectrum.screening import SAFETY
+from psi4_elda.spectrum.sensitivity import Sensitivity
+from psi4_elda.spectrum.space import Pair, PromotionSpace, Root
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.levels import SAME_LEVEL
 from psi4_elda.units import ELECTRONVOLT

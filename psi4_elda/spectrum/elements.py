@@ -16,7 +16,7 @@ import numpy as np
 
 from psi4_elda import xc
 from psi4_elda.arrays import Array
-from psi4_elda.coupling.space import PromotionSpace
+from psi4_elda.spectrum.space import PromotionSpace
 
 _LEAST_DENSITY = 1e-10  # of one spin, per cubic bohr: the kernel diverges where there is none
 # Of (ii|aa) beside (ii|ii) + (aa|aa). The bare Coulomb energy has 2, and this value was fitted.

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.coupling.space import Pair
 from psi4_elda.properties.state_function import Moments
-from psi4_elda.search.refining import Effort
 from psi4_elda.session.session import Session
+from psi4_elda.spectrum.refining import Effort
+from psi4_elda.spectrum.space import Pair
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.units import ELECTRONVOLT
 

@@ -7,8 +7,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from psi4_elda.coupling.mixture import Mixture
 from psi4_elda.properties.state_function import StateFunction, function_at, overlap
+from psi4_elda.spectrum.mixture import Mixture
 
 MOST_OVERLAP = 0.3
 # Smaller parts of a state are taken on the ground state's orbitals, where they are orthogonal.

@@ -1,1 +1,0 @@
-"""States as mixtures of single promotions, each optimised alone. The rule is ours."""

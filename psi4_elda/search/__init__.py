@@ -1,1 +1,0 @@
-"""The lowest states of a kind."""

@@ -1,0 +1,1 @@
+"""The lowest states of each kind: searched for, and solved."""

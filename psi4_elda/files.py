@@ -38,6 +38,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise _write_error(target, error) from error
 
 
+def make_folder(path: Path) -> None:
+    """Make a folder and its parents if need be, and report a failure as one of our errors."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _write_error(path, error) from error
+
+
 def rename(path: Path, target: Path) -> None:
     """Rename a file, and report a failure as one of our errors."""
     try:

@@ -1,4 +1,4 @@
-"""Whether a stored result's energies are still those that this release defines.
+"""Whether a stored result's or piece's energies are still those that this release defines.
 
 Revision 2 differs from revision 1 in three definitions.
 
@@ -20,6 +20,18 @@ from psi4_elda.errors import EldaWarning
 from psi4_elda.results.records import REVISION, Run, State
 from psi4_elda.units import ELECTRONVOLT
 
+# The revision that last defined each kind of piece anew. A piece of an earlier one is not used.
+DEFINED_IN = {
+    "ground": 1,
+    "local orbitals": 1,
+    "promotion": 1,  # a solved one, an ensemble, or the bound at which a search gave one up
+    "constrained promotion": 2,
+    "restrained iterates": 2,
+    "emission step": 2,  # a promotion's or the ground state's energy and derivatives
+}
+# A piece that holds no revision is of revision 1, but for these.
+_UNMARKED = {"restrained iterates": 2}
+
 _OUT_OF_REACH = 9 * ELECTRONVOLT  # between two orbital gaps: twice the reach of any coupling
 _NEW_ROTATION = (
     "under this functional, singlets and doubles are measured from its own ground state, and no "
@@ -28,6 +40,12 @@ _NEW_ROTATION = (
 _NEW_CONSTRAINTS = "constrained states hold other rotations"
 _NEW_COUPLING = "the rule for coupled states has changed"
 _LATER_RELEASE = "a later release, with other definitions, computed them"
+
+
+def holds(kind: str, revision: int | None) -> bool:
+    """Say whether a piece of this kind, stored under `revision`, is still defined as it was."""
+    stored_under = _UNMARKED.get(kind, 1) if revision is None else revision
+    return DEFINED_IN[kind] <= stored_under <= REVISION
 
 
 def _depends_on_rotation(state: State) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +17,7 @@ from psi4_elda.nuclear.following import follow_trace, realigned
 from psi4_elda.nuclear.tracing import Carried
 from psi4_elda.results.result import Result
 from psi4_elda.session import printing
-from psi4_elda.session.checkpoint import Checkpoint
+from psi4_elda.session.checkpoint import open_checkpoint
 from psi4_elda.session.session import Session, Solved
 from psi4_elda.session.solution import Solution, required
 from psi4_elda.spectrum.mixture import Mixture
@@ -159,10 +159,10 @@ def calculate(
     Its engine, which holds the integrals and grids, can be used only inside the `with` block.
     An energy that `is_differentiated` must be smooth where a displacement lowers the point group.
     """
-    with prepared(source, request) as (system, theory):
+    with prepared(source, request) as (system, theory), ExitStack() as stack:
         check_request(system, request)
         omega, has_slopes = engine_needs(request, system, theory)
-        checkpoint = Checkpoint(request.checkpoint, system, theory)
+        checkpoint = stack.enter_context(open_checkpoint(request.checkpoint, system, theory))
         printing.header(system, theory)
         work = expected_work(request, theory) + is_differentiated * gradient_work(theory)
         with start_engine(system, omega, has_slopes, work, is_differentiated) as engine:

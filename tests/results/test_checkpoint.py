@@ -37,6 +37,12 @@ def energies(result):
     return [energy for state in result.states for energy in (state.energy, state.mom_energy)]
 
 
+def as_of_release_0_4(path):
+    """Return a file's arrays without its identity, so that the manifest alone says whose it is."""
+    with np.load(path) as stored:
+        return {name: stored[name] for name in stored if name not in ("identity", "ground_hash")}
+
+
 def forbid_fock_builds(monkeypatch):
     monkeypatch.setattr(EnergyModel, "evaluate", lambda *_: pytest.fail("redid a state"))
 
@@ -69,7 +75,7 @@ def test_a_checkpoint_opens_in_a_psi4_with_the_other_order_of_harmonics(tmp_path
     basis["overlap sums"] = np.array(basis["overlap sums"])[rows].tolist()
     (tmp_path / "checkpoint.json").write_text(json.dumps(manifest))
     for path in tmp_path.glob("*.npz"):
-        arrays = dict(np.load(path))
+        arrays = as_of_release_0_4(path)
         for name in {"coefficients", "orbital_coefficients"} & set(arrays):
             arrays[name] = arrays[name][rows]
         np.savez(path, **arrays)
@@ -177,6 +183,8 @@ def test_the_states_of_another_psi4_are_converged_again_and_kept(tmp_path, versi
     run(WATER + C1, checkpoint=saved, options=SMALL_GRID | {"dft_radial_points": 30}, **job)
     fresh = run(WATER + C1, checkpoint=today, options=SMALL_GRID, **job)
     shutil.copy(today / "checkpoint.json", saved)
+    for path in saved.glob("*.npz"):
+        np.savez(path, **as_of_release_0_4(path))
     arrays = dict(np.load(saved / "ground.npz"))
     del arrays["psi4"]
     np.savez(saved / "ground.npz", **arrays, **({"psi4": version} if version else {}))

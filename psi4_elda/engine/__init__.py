@@ -22,7 +22,7 @@ from psi4_elda.engine.basis.molecule import (
     may_have_moved,
     to_molecule,
 )
-from psi4_elda.engine.basis.sets import orbital_basis
+from psi4_elda.engine.basis.sets import is_basis_block, orbital_basis
 from psi4_elda.engine.derivatives import forces
 from psi4_elda.engine.engine import Engine, start_engine
 from psi4_elda.engine.export.cube import cube_grid, write_cubes
@@ -82,6 +82,7 @@ __all__ = [
     "has_thinned_grid",
     "hold",
     "in_words",
+    "is_basis_block",
     "libxc",
     "may_have_moved",
     "molden_text",

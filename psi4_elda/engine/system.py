@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from copy import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from psi4 import core
@@ -13,7 +14,14 @@ from psi4_elda.arrays import Array, Indices, diagonal_elements, matrix_power
 from psi4_elda.engine.basis import molecule as molecules
 from psi4_elda.engine.basis.collocation import Collocation
 from psi4_elda.engine.basis.relativity import x2c_correction
-from psi4_elda.engine.basis.sets import count_functions, fitting_basis, orbital_basis
+from psi4_elda.engine.basis.sets import (
+    count_functions,
+    ecp_parameters,
+    fitting_basis,
+    orbital_basis,
+    relativistic_basis,
+)
+from psi4_elda.engine.basis.shells import shells_of
 from psi4_elda.engine.host import runtime
 from psi4_elda.engine.host.options import ScfOptions
 from psi4_elda.engine.resources.memory import check_matrices_fit
@@ -144,6 +152,17 @@ class System:
     @cached_property
     def fitting_basis(self) -> core.BasisSet:
         return fitting_basis(self.basis)
+
+    def basis_contents(self) -> list[Any]:
+        """List the numbers in every basis set and ECP in use. One name may stand for any."""
+        sets = [self.basis]
+        if self.options.scf_type.endswith("DF"):
+            sets.append(self.fitting_basis)
+        if self.options.relativistic_basis:
+            sets.append(relativistic_basis(self.basis))
+        shells = [shell for basis in sets for shell in shells_of(basis)]
+        contents = [(shell.atom, shell.am, shell.primitives) for shell in shells]
+        return [contents, ecp_parameters(self.basis)]
 
     def in_subgroup(self, allowed: int) -> System:
         """Return the same atoms and basis, with only the operations in Psi4's mask `allowed`."""

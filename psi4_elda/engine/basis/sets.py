@@ -88,6 +88,24 @@ def _without_ecps(molecule: core.Molecule, name: str, ghosts: list[int]) -> core
     return core.BasisSet.construct_from_pydict(relabelled, shells, -1)
 
 
+def is_basis_block() -> bool:
+    """Tell whether the option BASIS names a `basis {...}` block of the input."""
+    name = core.get_global_option("BASIS")
+    return name.upper() in map(str.upper, qcdb.libmintsbasisset.basishorde)
+
+
+def ecp_parameters(basis: core.BasisSet) -> list[Any]:
+    """List each atom's ECP in the orbital basis. Psi4 1.3's BasisSet does not give them back."""
+    if not basis.has_ECP():
+        return []
+    name = core.get_global_option("BASIS")
+    target = qcdb.libmintsbasisset.basishorde.get(name, name)
+    _, shells = qcdb.BasisSet.pyconstruct(
+        basis.molecule().to_dict(), "BASIS", target, "ORBITAL", None, return_dict=True
+    )
+    return [parameters for _label, _hash, *parameters in shells["ecp_shell_map"]]
+
+
 def count_functions(molecule: core.Molecule) -> int:
     """Count the molecule's basis functions quickly, from a basis for one atom of each element."""
     counts = Counter(molecule.symbol(atom) for atom in range(molecule.natom()))

@@ -73,7 +73,7 @@ class UnsupportedError(InputError):
 
 
 class CheckpointError(InputError):
-    """A stored file is damaged, of another calculation, or too new. It is an InputError.
+    """A stored file is damaged, another calculation's, too new, or in use. It is an InputError.
 
     Examples
     --------

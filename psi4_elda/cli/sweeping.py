@@ -109,7 +109,8 @@ def run_sweep(
     """
     settings = {"basis": arguments.basis, **(settings or {})}
     folder = SweepFolder(arguments.output, name, settings, resources(arguments))
-    print(write_summary(folder, sweep(folder)))
+    with folder.in_use():
+        print(write_summary(folder, sweep(folder)))
     print(f"  The table, CSV, JSON and plot are in {folder.path}.")
     if folder.failures:
         print(f"psi4-elda: {len(folder.failures)} failed; the rest are kept.", file=sys.stderr)

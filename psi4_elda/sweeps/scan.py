@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from psi4_elda.api import execute
 from psi4_elda.errors import EldaWarning, InputError
 from psi4_elda.reading import resolve_molecules
-from psi4_elda.results import curves, formats, revisions
+from psi4_elda.results import curves
+from psi4_elda.results.folders import locked
 from psi4_elda.results.records import CoupledState, State
-from psi4_elda.results.result import Result, from_dict
+from psi4_elda.results.result import Result
 from psi4_elda.states.labels import spin_name
 from psi4_elda.states.levels import level_numbers
 from psi4_elda.workflow.request import SEARCHES, Request
-
-# Of a coordinate in bohr. Geometries that agree to these decimals share a stored point.
-_GEOMETRY_DECIMALS = 7
 
 
 def _solve(molecule: Any, request: Request) -> Result:
@@ -92,102 +88,6 @@ def _last_seen(results: Sequence[Result]) -> Result:
     return replace(results[-1], states=tuple(states))
 
 
-def _settings(request: Request) -> dict[str, Any]:
-    """Return the keywords that differ from their defaults, so that a new one changes no hash."""
-    defaults = vars(Request())
-    changed = {key: value for key, value in vars(request).items() if value != defaults[key]}
-    return changed | {"states": [label.text for label in request.states]}
-
-
-def _fingerprints(sources: Sequence[Any], request: Request) -> list[str]:
-    """Return a hash for each geometry, by which a stored point is known to have the same input.
-
-    It covers the settings and all geometries up to this one, since its states were followed
-    through those. Raises if the molecules differ in their atoms, charge or spin.
-    """
-    from psi4_elda.engine import coordinates, options
-    from psi4_elda.workflow.placing import placed
-
-    with options.overridden(request.options):
-        psi4_options = options.changed_values()
-        placed_molecules = [placed(source, request) for source in sources]
-    digest = hashlib.sha256(repr((psi4_options, _settings(request))).encode())
-    compositions = set()
-    fingerprints = []
-    for point, (molecule, surroundings) in enumerate(placed_molecules, start=1):
-        if surroundings:  # which may come from EXTERN, and so be in none of the settings
-            digest.update(repr(surroundings).encode())
-        atoms = [(molecule.symbol(k), molecule.Z(k)) for k in range(molecule.natom())]
-        compositions.add((molecule.molecular_charge(), molecule.multiplicity(), *atoms))
-        if len(compositions) > 1:
-            raise InputError(
-                f"Geometry {point} differs from the first in its atoms, their order, "
-                "charge or spin."
-            )
-        # Adding zero turns a rounded -0.0 into 0.0.
-        geometry = coordinates(molecule).round(_GEOMETRY_DECIMALS) + 0.0
-        digest.update(repr((compositions, geometry.tolist())).encode())
-        fingerprints.append(digest.hexdigest())
-    return fingerprints
-
-
-def _identities(result: Result) -> list[tuple[str | None, str, str | None]]:
-    """Return each state's requested name, label and term, which tell it apart from others."""
-    return [(state.requested, state.label, state.term) for state in result.states]
-
-
-class _Points:
-    """The points in a scan's folder, numbered from 1. With no folder, nothing is stored."""
-
-    def __init__(self, folder: Path | None, fingerprints: Sequence[str]) -> None:
-        self._folder = folder / "points" if folder else None
-        self._fingerprints = dict(enumerate(fingerprints, start=1))
-        self._stored = {
-            point: result for point in self._fingerprints if (result := self._read(point))
-        }
-        if self._folder:
-            reasons = {
-                self._path(point).name: reason
-                for point, result in self._stored.items()
-                if (reason := revisions.why_outdated(result))
-            }
-            revisions.warn_of_outdated(self._folder, reasons)
-
-    def _path(self, point: int) -> Path:
-        assert self._folder is not None
-        return self._folder / f"{point:04d}.json"
-
-    def _read(self, point: int) -> Result | None:
-        """Return the point's stored result, or None if none is stored for the same input."""
-        if self._folder is None:
-            return None
-        data = formats.read_stamped(self._path(point), "scan point")
-        if data is None or data.get("input") != self._fingerprints[point]:
-            return None
-        return from_dict(data.get("result"), str(self._path(point)))
-
-    def _set_aside(self, point: int) -> None:
-        revisions.set_aside(self._path(point), self._stored.pop(point).revision)
-
-    def usable(self, point: int) -> Result | None:
-        """Return the stored result, unless there is none or it is outdated."""
-        result = self._stored.get(point)
-        return None if result is None or revisions.why_outdated(result) else result
-
-    def save(self, point: int, result: Result) -> None:
-        """Store a new point, and keep any outdated one beside it."""
-        if self._folder is None:
-            return
-        if outdated := self._stored.get(point):
-            if _identities(outdated) != _identities(result):
-                # The later points followed states that this one no longer holds.
-                for later in [other for other in self._stored if other > point]:
-                    self._set_aside(later)
-            self._set_aside(point)
-        content = {"input": self._fingerprints[point], "result": result.to_dict()}
-        formats.write_stamped(self._path(point), "scan point", content)
-
-
 def scan(
     molecules: Any,
     basis: str | None = None,
@@ -214,7 +114,8 @@ def scan(
     output : str or path, optional
         A folder. Each result is stored in it at once, so that the same call resumes, and it gets
         scan.txt, scan.csv and scan.png. A stored point whose energies this release defines
-        differently is computed again, and its old file is kept.
+        differently is computed again, and its old file is kept. The points of another scan move
+        to a subfolder.
     **keywords
         Those of `run`, except `checkpoint`, `files` and `ensemble`.
 
@@ -227,6 +128,8 @@ def scan(
     ------
     ConvergenceError
         If a state fails at the first geometry, or the ground state at any.
+    CheckpointError
+        If another run is using `output`.
 
     Examples
     --------
@@ -246,21 +149,23 @@ def scan(
     sources = resolve_molecules(molecules, request.replaced)
     if not sources:
         raise InputError("A scan needs at least one geometry.")
-    points = _Points(folder, _fingerprints(sources, request))
+    from psi4_elda.sweeps.scan_points import Points  # which needs Psi4
 
     results: list[Result] = []
-    for point, molecule in enumerate(sources, start=1):
-        result = points.usable(point)
-        if result is None:
-            if results:
-                result = _follow(molecule, request, _last_seen(results))
-            else:
-                result = _first(molecule, request)
-            points.save(point, result)
-        results.append(result)
-
-    if folder:
-        curves.write_curves(results, folder)
+    with locked(folder):
+        points = Points(folder, sources, request, False)
+        for point, molecule in enumerate(sources, start=1):
+            result = points.usable(point)
+            if result is None:
+                if results:
+                    result = _follow(molecule, request, _last_seen(results))
+                else:
+                    result = _first(molecule, request)
+                points.save(point, result)
+            results.append(result)
+        if folder:
+            points.clear_out_others()
+            curves.write_curves(results, folder)
     if lost := [str(k) for k, result in enumerate(results, start=1) if not result.converged]:
         warnings.warn(
             f"States were lost at geometries {', '.join(lost)}.", EldaWarning, stacklevel=2

@@ -11,6 +11,7 @@ from psi4_elda.harness.program import NO_PSI4
 from psi4_elda.presence import has_psi4
 from psi4_elda.reading import resolve_molecule
 from psi4_elda.results.emission import Emission
+from psi4_elda.results.folders import locked
 from psi4_elda.workflow import values
 from psi4_elda.workflow.request import ALIASES, KEYWORDS, Request, unknown_keyword
 
@@ -62,7 +63,7 @@ def emission(
     ConvergenceError
         If the ground state has no minimum.
     CheckpointError
-        If `output` holds the steps of another calculation.
+        If `output` holds the steps of another calculation, or another run is using it.
 
     Examples
     --------
@@ -90,9 +91,11 @@ def emission(
         finite_differences=values.switch("finite_differences", finite_differences),
         progress=values.switch("progress", progress),
     )
-    found = run_cycle(resolve_molecule(molecule, request.replaced), request, choices)
-    if request.output:
-        found.write(request.output)
+    source = resolve_molecule(molecule, request.replaced)
+    with locked(request.output):
+        found = run_cycle(source, request, choices)
+        if request.output:
+            found.write(request.output)
     if not found.converged:
         failures = [warning for warning in found.warnings if "could not be relaxed" in warning]
         warnings.warn(" ".join(failures), EldaWarning, stacklevel=2)

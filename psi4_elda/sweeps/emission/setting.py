@@ -108,11 +108,12 @@ class Setting:
 
     def solve(self, name: str, geometry: Array, states: list[str], solvation: str) -> Result:
         """Return the result of coupled states such as S1. `name` is its name in the journal."""
-        if stored := self.journal.read(name, geometry):
+        inputs = {"states": states, "solvation": solvation}
+        if stored := self.journal.read(name, geometry, inputs):
             return from_dict(stored["result"])
         self.tell(f"Finding {' and '.join(states)} at this geometry.")
         with execute(self.molecule_at(geometry), self.asking_for(states, solvation)) as (result, _):
             pass
         if result.converged:  # else a resumed run tries again, perhaps with a larger MAXITER
-            self.journal.write(name, geometry, {"result": result.to_dict()})
+            self.journal.write(name, geometry, {"result": result.to_dict()}, inputs)
         return result

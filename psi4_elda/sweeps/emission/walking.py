@@ -24,6 +24,7 @@ from psi4_elda.workflow.request import Request
 
 # Up to so many atoms, finite differences cost little enough to be taken without being asked for.
 _FEW_ATOMS = 6
+_DIFFERENCES_TAKEN = "Finite differences were taken."
 _KEY_DECIMALS = 5  # of a displaced geometry in bohr, whose hash names its file
 
 
@@ -46,8 +47,9 @@ class Step:
 class _StoredDisplacements(dict[bytes, surface.SurfacePoint]):
     """The points of finite differences, by geometry. Each goes to the journal as it is added."""
 
-    def __init__(self, setting: Setting, state: str, name: str) -> None:
+    def __init__(self, setting: Setting, state: str, name: str, promotion: str) -> None:
         super().__init__()
+        self._inputs = {"promotion": promotion}
         self._setting = setting
         self._state = state
         self._name = name
@@ -60,7 +62,7 @@ class _StoredDisplacements(dict[bytes, surface.SurfacePoint]):
 
     def __contains__(self, key: Any) -> bool:
         if not super().__contains__(key) and (
-            stored := self._setting.journal.read(*self._place(key))
+            stored := self._setting.journal.read(*self._place(key), self._inputs)
         ):
             gradient = None if stored["gradient"] is None else np.array(stored["gradient"])
             point = surface.SurfacePoint(stored["energy"], np.array(stored["dipole"]), gradient)
@@ -71,7 +73,7 @@ class _StoredDisplacements(dict[bytes, surface.SurfacePoint]):
         super().__setitem__(key, point)
         gradient = None if point.gradient is None else point.gradient.tolist()
         content = {"energy": point.energy, "dipole": point.dipole.tolist(), "gradient": gradient}
-        self._setting.journal.write(*self._place(key), content)
+        self._setting.journal.write(*self._place(key), content, self._inputs)
         self._setting.tell(f"{self._state} displacement {len(self):3d}")
 
 
@@ -90,6 +92,7 @@ class Walk:
         self._found = found
         self._last: Step | None = None
         self._anchor: Anchor | None = None  # of the last step, unless that was read back
+        self._differences: list[str] = []  # the warnings of finite differences in the last solve
 
     @property
     def last(self) -> Step:
@@ -129,7 +132,8 @@ class Walk:
                 f"{cause} {cost} To go on all the same, give finite_differences=True, or "
                 "--finite-differences."
             )
-        self._setting.warn(f"{cause} Finite differences were taken.")
+        self._differences.append(f"{cause} {_DIFFERENCES_TAKEN}")
+        self._setting.warn(self._differences[-1])
 
     def _solve(self, geometry: Array) -> tuple[Anchor, surface.SurfacePoint, str]:
         """Continue the state to `geometry`. Return its anchor, its values and its label."""
@@ -149,6 +153,7 @@ class Walk:
         self, geometry: Array, name: str, with_hessian: bool
     ) -> tuple[Step, Array | None]:
         """Return the step to `geometry`, and the Hessian there if it is asked for."""
+        self._differences = []
         tight = surface.derivative_options()
         last_force = self._last.force if self._last else None
         at_centre = tight if with_hessian else surface.gradient_options(len(geometry), last_force)
@@ -161,7 +166,7 @@ class Walk:
                 cause=f"{self.state} has degenerate orbitals, so its Hessian comes from energies.",
                 cost=f"It would take up to {geometry.size * (geometry.size + 1)} of them.",
             )
-        known = _StoredDisplacements(self._setting, self.state, name)
+        known = _StoredDisplacements(self._setting, self.state, name, label)
         with options.overridden(tight):
             found = surface.derivatives(anchor, centre, with_hessian, seconds, known)
         # A rotation that had to be held here may be free at the next geometry.
@@ -192,10 +197,27 @@ class Walk:
             step, _ = self._derivatives(geometry, name, with_hessian=False)
         return step
 
-    def _read(self, geometry: Array, name: str) -> Step | None:
-        stored = self._setting.journal.read(name, geometry)
+    def _inputs(self) -> dict[str, Any]:
+        """Return what may decide the next step or Hessian, beside the calculation and geometry."""
+        labels = [label.text for label in self._request().states]
+        return {"continues": labels, "stencil": surface.stencil()}
+
+    def _recall(self, geometry: Array, name: str, inputs: dict[str, Any]) -> dict[str, Any] | None:
+        """Return a stored step or Hessian, and give again the warnings that it gave."""
+        stored = self._setting.journal.read(name, geometry, inputs)
+        for warning in (stored or {}).get("warnings", ()):
+            self._setting.warn(warning)
+        return stored
+
+    def _read(self, geometry: Array, name: str, inputs: dict[str, Any]) -> Step | None:
+        stored = self._recall(geometry, name, inputs)
         if stored is None:
             return None
+        if "inputs" not in stored:  # release 0.4 stored neither these nor the warnings
+            if self._found and self._last is None and [stored["label"]] != inputs["continues"]:
+                return None
+            if self._setting.journal.has_displacements(name):
+                self._setting.warn(f"{self.state} has no analytic gradient. {_DIFFERENCES_TAKEN}")
         self._anchor = None
         return Step(
             geometry=np.array(stored["geometry"]),
@@ -205,14 +227,17 @@ class Walk:
             trace=storage.decode(Trace | None, stored["trace"]),
         )
 
-    def _write(self, step: Step, name: str) -> None:
+    def _write(self, step: Step, name: str, inputs: dict[str, Any]) -> None:
         content = {
             "energy": step.energy,
             "gradient": step.gradient.tolist(),
             "label": step.label,
             "trace": storage.encode(step.trace),
+            "warnings": self._differences,
         }
-        self._setting.journal.write(name, step.geometry, content)
+        if not self._differences:  # an analytic gradient outlives a new DISP_SIZE
+            inputs = {key: value for key, value in inputs.items() if key != "stencil"}
+        self._setting.journal.write(name, step.geometry, content, inputs)
 
     def __call__(self, geometry: Array) -> tuple[float, Array]:
         """Step to `geometry`, and return the energy and gradient there."""
@@ -224,11 +249,12 @@ class Walk:
         self.steps += 1
         name = f"{self.state}-{self.steps:04d}"
         started = time.monotonic()
-        if step := self._read(geometry, name):
+        inputs = self._inputs()
+        if step := self._read(geometry, name, inputs):
             cost = "stored"
         else:
             step = self._computed(geometry, name)
-            self._write(step, name)
+            self._write(step, name, inputs)
             cost = f"{time.monotonic() - started:.1f} s"
         self._last = step
         self.lowest_energy = min(self.lowest_energy, step.energy)
@@ -242,11 +268,13 @@ class Walk:
         """Return the Hessian at the last step."""
         geometry = self.last.geometry
         name = f"{self.state}-{self.steps:04d}-hessian"
-        if stored := self._setting.journal.read(name, geometry):
+        inputs = self._inputs()
+        if stored := self._recall(geometry, name, inputs):
             return np.array(stored["hessian"])
         most = 6 * len(geometry)
         self._setting.tell(f"{self.state} frequencies, from up to {most} gradients.")
         _, hessian = self._derivatives(geometry, name, with_hessian=True)
         assert hessian is not None
-        self._setting.journal.write(name, geometry, {"hessian": hessian.tolist()})
+        content = {"hessian": hessian.tolist(), "warnings": self._differences}
+        self._setting.journal.write(name, geometry, content, inputs)
         return hessian

@@ -2,6 +2,7 @@
  * They hold no interpreter lock, so several threads may run them at once.
  *
  * Python lays each struct out as a row of 64-bit integers and addresses: see resources/native.py.
+ * A change to a struct or an entry point is also made in resources/signatures.py.
  * SPDX-License-Identifier: LGPL-3.0-or-later */
 #ifndef ELDA_ENGINE_H
 #define ELDA_ENGINE_H

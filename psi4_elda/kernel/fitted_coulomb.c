@@ -2,7 +2,7 @@
  * SPDX-License-Identifier: LGPL-3.0-or-later */
 #include "engine.h"
 
-/* The fitting functions in one slab. It must equal SLAB in resources/memory.py. */
+/* The fitting functions in one slab. It must equal SLAB in resources/signatures.py. */
 #define SLAB 32
 
 /* potentials += densities B B^T for one slab B (pairs, SLAB). The others are (count, pairs).

@@ -52,6 +52,8 @@ def lda(name: str, rho: Array, do_fxc: bool) -> dict[str, Array]:
     energy per volume. `name` is a key of IDS.
     """
     rho = np.ascontiguousarray(rho, dtype=float)
+    if rho.shape[1:] not in ((1,), (2,)):
+        raise ValueError(f"C's elda_lda takes rho with one column or two, not shape {rho.shape}.")
     points, spins = rho.shape
     output = {"zk": np.empty((points, 1)), "vrho": np.empty((points, spins))}
     if do_fxc:
@@ -75,6 +77,8 @@ def cofe_gas(density: Array, fbar: Array) -> Array:
     to 2, have one value for each point.
     """
     inputs = np.array([density, fbar], dtype=float)
+    if inputs.ndim != 2:
+        raise ValueError(f"C's elda_cofe_gas takes two rows, not shape {inputs.shape}.")
     output = np.empty((3, inputs.shape[1]))
     pointers = [row.ctypes.data for row in (*inputs, *output)]
     library().elda_cofe_gas(inputs.shape[1], *pointers)

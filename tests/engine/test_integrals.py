@@ -31,7 +31,7 @@ def random_geometry(generator, reach):
 def all_products(basis):
     rows = np.arange(basis.size**2, dtype=np.int32)
     shells = np.argwhere(np.ones((len(basis.shells),) * 2))
-    return Products(basis, basis, shells, rows, slice(0, len(rows)))
+    return Products(basis, basis, shells, rows.reshape(basis.size, -1), slice(0, len(rows)))
 
 
 @settings(max_examples=8)

@@ -75,6 +75,7 @@ class Collocation:
         self.coefficients = [_coefficients(shell.am, shell.primitives) for shell in shells]
         exponents = [exponent for shell in shells for exponent, _ in shell.primitives]
         self.struct = native.Struct(
+            "basis",
             function_count=self.size,
             highest_momentum=momenta.max(),
             momenta=momenta,

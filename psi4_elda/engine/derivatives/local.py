@@ -34,16 +34,18 @@ def local_gradient(engine: Engine, pieces: Sequence[tuple[float, LocalPiece]]) -
 
     def work(numbers: Sequence[int]) -> Array:
         by_function = np.zeros((engine.system.size, 3))
-        wanted = native.Struct(integrand=integrand, by_point=by_point, by_function=by_function)
+        wanted = native.Struct(
+            "slopes", integrand=integrand, by_point=by_point, by_function=by_function
+        )
         with ExitStack() as stack:
             structs = [
                 native.Struct(
-                    weight=weight, set=orbitals, model=stack.enter_context(model.struct())
+                    "piece", weight=weight, set=orbitals, model=stack.enter_context(model.struct())
                 )
                 for weight, orbitals, model in laid_out
             ]
             chosen = blocks.struct, native.integers(numbers), len(numbers)
-            summed = native.Struct.array(structs), len(structs)
+            summed = native.StructArray("piece", structs), len(structs)
             native.call("elda_grid_slopes", *chosen, native.precision(False), *summed, wanted)
         gradient = np.zeros_like(engine.system.geometry)
         # Moving a basis function one way is moving the point the other way.

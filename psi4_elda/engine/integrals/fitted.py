@@ -22,7 +22,8 @@ from psi4_elda.engine.integrals.pairs import Pairs
 from psi4_elda.engine.integrals.tensor import HalfTransformer, RoughTensor, Tensor, slab_count
 from psi4_elda.engine.integrals.three_centre import Sources
 from psi4_elda.engine.resources import native
-from psi4_elda.engine.resources.memory import DOUBLE_BYTES, SLAB
+from psi4_elda.engine.resources.memory import DOUBLE_BYTES
+from psi4_elda.engine.resources.signatures import SLAB
 from psi4_elda.engine.resources.store import Store
 from psi4_elda.engine.resources.workers import Workers
 from psi4_elda.engine.symmetry.irreps import Irreps

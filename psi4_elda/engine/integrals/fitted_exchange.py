@@ -9,7 +9,7 @@ import numpy as np
 from psi4_elda.arrays import Array, total
 from psi4_elda.engine.integrals.base import Density
 from psi4_elda.engine.integrals.tensor import HalfTransformer, RoughTensor, Tensor
-from psi4_elda.engine.resources.memory import SLAB
+from psi4_elda.engine.resources.signatures import SLAB
 from psi4_elda.engine.resources.workers import Workers, per_thread
 
 _LEAST_COEFFICIENT = 1e-12  # in single precision, products of less would be subnormal, and slow

@@ -10,8 +10,9 @@ from psi4_elda.arrays import Array, total
 from psi4_elda.engine.integrals.metric import Root
 from psi4_elda.engine.integrals.pairs import Pairs
 from psi4_elda.engine.integrals.three_centre import Products, Sources
-from psi4_elda.engine.resources.memory import DOUBLE_BYTES, SLAB
+from psi4_elda.engine.resources.memory import DOUBLE_BYTES
 from psi4_elda.engine.resources.scratch import ScratchFile
+from psi4_elda.engine.resources.signatures import SLAB
 from psi4_elda.engine.resources.workers import Workers
 
 _LEAST_SINGLE = 1e-12  # in single precision, products of less would be subnormal, and slow

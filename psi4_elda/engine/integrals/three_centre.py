@@ -23,9 +23,9 @@ from psi4_elda.engine.basis.polynomials import (
     polynomials,
 )
 from psi4_elda.engine.resources import native
+from psi4_elda.engine.resources.signatures import LANES
 
 # These must equal those of the C file.
-_LANES = 16
 _BOYS_STEPS = 16
 _BOYS_END = 36
 _BOYS_ORDERS = 3 * HIGHEST_MOMENTUM + 1 + 8
@@ -78,17 +78,18 @@ class _Primitives:
 
     def struct(self) -> native.Struct:
         """Lay them out as C's `family`, in batches whose spare lanes count for nothing."""
-        batch_count = -(-len(self.spreads) // _LANES)
-        spare = batch_count * _LANES - len(self.spreads)
+        batch_count = -(-len(self.spreads) // LANES)
+        spare = batch_count * LANES - len(self.spreads)
 
         def batched(table: np.ndarray, filler: float) -> np.ndarray:
             padded = np.pad(table, ((0, spare), (0, 0)), constant_values=filler)
-            return padded.reshape(batch_count, _LANES, -1).swapaxes(1, 2)
+            return padded.reshape(batch_count, LANES, -1).swapaxes(1, 2)
 
         numbers = [self.centres, self.spreads, self.coefficients, 2 * self.exponents]
         terms = _hermite_terms(self.momentum, self.is_pure)
         degrees = monomials()[terms.indices].sum(axis=1)
         return native.Struct(
+            "family",
             momentum=self.momentum,
             size=terms.shape[0],
             batch_count=batch_count,
@@ -109,9 +110,10 @@ class Sources:
         self.column_count = column_count
         self.owner_count = owner_count
         self.struct = native.Struct(
+            "source_set",
             column_count=column_count,
             family_count=len(families),
-            families=native.Struct.array([family.struct() for family in families]),
+            families=native.StructArray("family", [family.struct() for family in families]),
             boys=_boys_table(),
             raised=_raised_table(),
         )
@@ -186,6 +188,7 @@ class Products:
         self._second = second
         self.span = span
         self._struct = native.Struct(
+            "pair_set",
             first=first.struct,
             second=second.struct,
             shells=native.integers(shells),
@@ -197,7 +200,7 @@ class Products:
     @classmethod
     def of_functions(cls, basis: Collocation, count: int = 1) -> list[Products]:
         """Make a row of each function by itself, in up to `count` pieces of work."""
-        rows = np.arange(basis.size, dtype=np.int32)
+        rows = np.arange(basis.size, dtype=np.int32)[:, None]
         constant = Collocation.constant()
         pieces = []
         for shells in np.array_split(np.arange(len(basis.shells)), min(count, len(basis.shells))):

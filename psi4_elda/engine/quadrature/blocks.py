@@ -65,6 +65,7 @@ class Blocks:
     def _describe(self) -> native.Struct:
         terms = self._terms
         return native.Struct(
+            "grid",
             set=self._system.collocation.struct,
             point_count=len(self.points.weights),
             most_points=np.diff(self._first_points).max(),

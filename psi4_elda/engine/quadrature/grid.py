@@ -49,7 +49,7 @@ class Grid:
         def work(numbers: Sequence[int]) -> dict[str, Array]:
             found = outputs()
             names = "features", "potentials", "energy", "applied", "bulk_half"
-            wanted = native.Struct(**{name: found.get(name) for name in names})
+            wanted = native.Struct("outputs", **{name: found.get(name) for name in names})
             chosen = self.blocks.struct, native.integers(numbers), len(numbers)
             blas = native.precision(is_single)
             with model.restricted_to(split.separate).struct() as local:
@@ -87,7 +87,7 @@ class Grid:
         """Return weights @ psi^2, as (rows of `weights`, points)."""
         table = np.zeros((len(weights), len(self.weights)))
         model = LocalModel(weights=weights, function=_NO_FUNCTIONAL)
-        self._pass(model, orbitals, irreps, is_single, lambda: {"features": table})
+        self._pass(model, orbitals, irreps, is_single, lambda: {"features": table[:, None]})
         return table
 
     def potentials(

@@ -90,6 +90,7 @@ def compiled_part(part: core.Functional) -> native.Struct | None:
             return None
         functionals.append(functional)
     struct = native.Struct(
+        "libxc_part",
         exc_vxc=ctypes.cast(getattr(library, f"xc_{family}_exc_vxc"), ctypes.c_void_p).value,
         unpolarised=functionals[0],
         polarised=functionals[1],

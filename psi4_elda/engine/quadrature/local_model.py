@@ -79,6 +79,7 @@ class LocalModel:
         compiled = function if isinstance(function, Compiled) else Compiled(spins=(), weights=())
         callback = None if is_compiled else _CALLBACK(call_back)
         yield native.Struct(
+            "local_model",
             components=self.components,
             densities=len(self.weights),
             orbitals=self.weights.shape[1],
@@ -89,7 +90,7 @@ class LocalModel:
             determinant_weights=native.doubles(compiled.weights),
             built_in=compiled.built_in,
             part_count=len(compiled.parts),
-            parts=native.Struct.array(list(compiled.parts)),
+            parts=native.StructArray("libxc_part", compiled.parts),
         )
         if errors:
             raise errors[0]

@@ -47,8 +47,9 @@ class Split(NamedTuple):
         runs = irrep_runs(irreps[self.separate])
         bulk = coefficients[:, self.bulk]
         return native.Struct(
+            "orbital_set",
             coefficients=native.doubles(coefficients[:, self.separate]),
-            runs=native.integers(runs),
+            runs=native.integers(runs).reshape(-1, 3),
             run_count=len(runs),
             bulk=native.doubles(bulk @ bulk.T) if bulk.size else None,
             bulk_shares=self.bulk_shares,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from psi4_elda.engine.resources.signatures import SLAB
 from psi4_elda.errors import ResourceError
 
 MEBIBYTE = 2**20
@@ -13,7 +14,6 @@ DOUBLE_BYTES = 8
 BLOCK_POINTS = 1024
 _LEAST_BLOCK_POINTS = 256
 _BLOCK_VALUES = 2**15  # points times functions: a block's basis values should stay in the cache
-SLAB = 32  # fitting functions that are stored together. It must equal that in fitted_coulomb.c.
 _SURFACE_MATRICES = 3  # of a solvent: the factors of S, and of L at each permittivity
 _COUPLING_MATRICES = 20  # between promotions, alive at the peak
 # Square matrices alive at the peak: Fock operators, rotations, history and their temporaries.

@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from psi4_elda.arrays import Array, Indices, diagonal_elements, matrix_power
 from psi4_elda.engine.basis import molecule as molecules
 from psi4_elda.engine.basis.collocation import Collocation
+from psi4_elda.engine.basis.core_potentials import ecp_matrix
 from psi4_elda.engine.basis.relativity import x2c_correction
 from psi4_elda.engine.basis.sets import (
     count_functions,
@@ -111,7 +112,7 @@ class System:
     def core_hamiltonian(self) -> Array:
         matrix = self.kinetic + np.array(self._integrals.ao_potential().np)
         if self.basis.has_ECP():
-            matrix += np.array(self._integrals.ao_ecp().np)
+            matrix += ecp_matrix(self.basis)
         if self.options.relativistic:
             matrix += x2c_correction(self.basis)
         return matrix

@@ -57,12 +57,14 @@ def test_an_ensemble_has_the_occupations_of_all_its_members(tmp_path):
     assert [*orbitals.occsa[4:6], *orbitals.occsb[4:6]] == pytest.approx([1, 0.4, 0.6, 0])
 
 
-def test_an_ecp_has_a_core_section(tmp_path):
+def test_an_ecp_atom_keeps_its_atomic_number(tmp_path):
     result = run("I\nH 1 1.6", "def2-svp", options=SMALL_GRID, output=tmp_path, files=["molden"])
     molecule, density = pyscf_density(tmp_path / "00-ground.molden")
     assert [core for core, _ in molecule.ecp.values()] == [28]
-    data = iodata.load_one(str(tmp_path / "00-ground.molden"))
-    assert (data.atnums.tolist(), data.charge) == ([53, 1], pytest.approx(0))
-    assert dipole(molecule, density, data.atcorenums) == pytest.approx(
+    assert dipole(molecule, density, np.array([25, 1])) == pytest.approx(
         result.ground.dipole, abs=1e-6
     )
+    data = iodata.load_one(str(tmp_path / "00-ground.molden"))
+    # IOData takes the element from its symbol, and `atcorenums` from the atomic number's column.
+    assert data.atnums.tolist() == data.atcorenums.tolist() == [53, 1]
+    assert "[Pseudo]\nI 1 25\n" in (tmp_path / "00-ground.molden").read_text()

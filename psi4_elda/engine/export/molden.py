@@ -45,9 +45,11 @@ def _header(system: System) -> Iterator[str]:
     """Yield the lines that describe the atoms and the basis."""
     basis = system.basis
     yield from ("[Molden Format]", "[Atoms] (AU)")
+    is_ghost = system.charges == 0
+    numbers = np.where(is_ghost, 0, system.atomic_numbers)
     for atom, symbol in enumerate(system.symbols):
         position = "".join(f"{x:20.12f}" for x in system.geometry[atom])
-        yield f"{symbol:<3}{atom + 1:5d}{round(system.charges[atom]):5d}{position}"
+        yield f"{symbol:<3}{atom + 1:5d}{numbers[atom]:5d}{position}"
     yield "[GTO]"
     for atom in range(len(system.symbols)):
         yield f"{atom + 1:3d} 0"
@@ -59,12 +61,13 @@ def _header(system: System) -> Iterator[str]:
         yield ""
     if basis.has_puream():
         yield from ("[5D]", "[7F]", "[9G]")
-    is_ghost = system.charges == 0
-    ecp_electrons = np.rint(system.atomic_numbers - system.charges).astype(int)
-    cores = np.where(is_ghost, 0, ecp_electrons)
-    if cores.any():
+    valences = np.rint(system.charges).astype(int)
+    if with_cores := np.flatnonzero(numbers - valences).tolist():
+        # Readers know one or the other: what charge an ECP leaves, or how many electrons it takes.
+        yield "[Pseudo]"
+        yield from (f"{system.symbols[atom]} {atom + 1} {valences[atom]}" for atom in with_cores)
         yield "[Core]"
-        yield from (f"{atom + 1} : {cores[atom]}" for atom in np.flatnonzero(cores))
+        yield from (f"{atom + 1} : {numbers[atom] - valences[atom]}" for atom in with_cores)
 
 
 def molden_text(

@@ -87,6 +87,25 @@ def test_a_ghost_takes_no_part_and_an_ecp_atom_is_its_element(version):
     assert not gradient[0].any()
 
 
+def test_psi4s_own_d2_takes_an_ecp_atom_as_its_element():
+    psi4.set_options({"basis": "def2-svp"})
+    bare = to_molecule(f"I 0 0 0\nH 0 0 4\n@I 0 3 0\n{HELD}", None, None)
+    molecule = orbital_basis(bare.clone()).molecule()
+    assert molecule.Z(0) == 25
+    # Grimme, J. Comput. Chem. 27, 1787 (2006): C6 in J nm^6/mol, radii in Å, and PBE's s6.
+    c6, radii = (31.50 * 0.14) ** 0.5, 1.892 + 1.001
+    expected = -0.75 * c6 / 0.4**6 / (1 + np.exp(-20 * (4 / radii - 1))) / 2625499.6
+    assert ours("pbe-d2", molecule)[0] == pytest.approx(expected, rel=1e-4)
+    for name in ("pbe-d2", "wb97x-d"):
+        assert_same(ours(name, molecule), ours(name, bare))
+    assert molecule.Z(0) == 25
+
+
+def test_psi4s_own_d2_refuses_an_element_beyond_its_table():
+    with pytest.raises(UnsupportedError, match="no parameters for Au"):
+        run("Au 0 0 0\nH 0 0 1.5", "lanl2dz", xc="wb97x-d")
+
+
 def test_d4_is_added_to_every_state_with_the_charge_that_was_asked_for():
     job = {
         "basis": "sto-3g",

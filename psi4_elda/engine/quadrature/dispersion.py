@@ -9,7 +9,7 @@ from __future__ import annotations
 import importlib
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from types import ModuleType
@@ -52,6 +52,11 @@ _LIBRARY_NAMES = {
     "b3p86": "b3p",
     "b3pw91": "b3pw",
     "b1pw91": "b1pw",
+}
+# The elements of the corrections that Psi4 computes itself. For others it reads past its tables.
+_ELEMENTS_IN_PSI4: dict[str, Container[int]] = {
+    "d1": (1, 6, 7, 8, 9, 10),
+    **dict.fromkeys(("d2", "chg", "das2009", "das2010"), range(1, 55)),
 }
 # Characters of a program's message that are quoted. It can hold its whole output.
 _LONGEST_CAUSE = 300
@@ -164,9 +169,21 @@ class Correction:
         correction = proc.empirical_dispersion.EmpiricalDispersion(
             name_hint="", level_hint=self.entry["type"], param_tweaks=dict(self.entry["params"])
         )
+        # Psi4 takes an atom's charge for its element, though an ECP has lowered that.
+        whole = molecule.clone()
+        atoms = [atom for atom in range(molecule.natom()) if molecule.Z(atom)]
+        known = _ELEMENTS_IN_PSI4.get(correction.dashlevel)
+        for atom in atoms:
+            element = molecule.true_atomic_number(atom)
+            if known and element not in known:
+                raise ValueError(
+                    f"Psi4's {correction.dashlevel.upper()} has no parameters for "
+                    f"{molecule.symbol(atom).capitalize()}. Choose a functional with D3 or D4."
+                )
+            whole.set_nuclear_charge(atom, element)
         if derivative:
-            return np.array(correction.compute_gradient(molecule.clone()).np)
-        return float(correction.compute_energy(molecule.clone()))
+            return np.array(correction.compute_gradient(whole).np)
+        return float(correction.compute_energy(whole))
 
     def _by_library(
         self, library: ModuleType, level: str, molecule: core.Molecule, derivative: bool

@@ -125,7 +125,9 @@ def test_symmetry_blocks_give_the_plain_integrals(molecule, long_range, monkeypa
 
 
 def openmp_threads():
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "openmp"}
+    """Those of OpenMP, and of any MKL, which Psi4 sets with it."""
+    pools = threadpool_info()
+    return {pool["num_threads"] for pool in pools if pool["internal_api"] in ("openmp", "mkl")}
 
 
 def test_psi4_keeps_its_threads_while_ours_are_serial(monkeypatch):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -43,19 +43,25 @@ def _thread_pools() -> ThreadpoolController:
 
 
 @contextmanager
-def threads_limited(count: int, kind: str | None = None) -> Iterator[None]:
+def threads_limited(count: int) -> Iterator[None]:
     """Limit every loaded BLAS and OpenMP, whose pools would otherwise fight our threads.
 
-    Under MKL or an OpenMP OpenBLAS the two are one setting, and hold for this thread alone. So we
-    always limit both, and lift OpenMP's limit around Psi4's own work.
+    Under an OpenMP OpenBLAS the two are one setting, and hold for this thread alone. So we always
+    limit both, and lift the limits around Psi4's own work.
     """
-    with _thread_pools().limit(limits=count, user_api=kind):
+    with _thread_pools().limit(limits=count):
         yield
 
 
-def psi4_threads() -> AbstractContextManager[None]:
-    """Let Psi4 use all its threads inside the block."""
-    return threads_limited(core.get_num_threads(), "openmp")
+@contextmanager
+def psi4_threads() -> Iterator[None]:
+    """Let Psi4 use all its threads inside the block, in the pools that `set_num_threads` sets.
+
+    An OpenBLAS with threads of its own stays serial, since Psi4's threads would each call it.
+    """
+    pools = _thread_pools().select(internal_api=["openmp", "mkl"])
+    with pools.limit(limits=core.get_num_threads()):
+        yield
 
 
 def thread_pool(count: int) -> ThreadPoolExecutor:

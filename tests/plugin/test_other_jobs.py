@@ -76,9 +76,57 @@ def test_plans_that_would_go_wrong_are_refused_first():
     psi4.geometry(WATER)
     with pytest.raises(UnsupportedError, match="return_plan"):
         psi4.energy("elda/sto-3g", state=SINGLET, return_plan=True)
+    with pytest.raises(UnsupportedError, match="return_plan"):
+        psi4.energy("elda/sto-3g", dft_functional="pbe", return_plan=True)
+    with pytest.raises(UnsupportedError, match="bsse_type"):
+        psi4.energy(
+            "elda/sto-3g", molecule=psi4.geometry(DIMER), dft_functional="pbe", bsse_type="cp"
+        )
+    psi4.geometry(WATER)
     with pytest.raises(UnsupportedError, match="leave out dertype"):
         psi4.gradient("elda/sto-3g", dertype=0)
     assert psi4.energy("elda/sto-3g") < -74
+
+
+@pytest.mark.parametrize("driver", [psi4.energy, psi4.gradient, psi4.optimize])
+def test_an_extrapolation_is_refused(driver):
+    with pytest.raises(UnsupportedError, match="no extrapolation"):
+        driver("elda/cc-pv[dt]z", molecule=psi4.geometry(WATER))
+
+
+def test_another_plugin_may_wrap_the_same_functions(monkeypatch, tmp_path):
+    ours = psi4.driver.p4util.kwargs_lower
+
+    def theirs(keywords, name="scf"):
+        return ours(dict(keywords))
+
+    monkeypatch.setattr(psi4.driver.p4util, "kwargs_lower", theirs)
+    molecule = psi4.geometry("H\nH 1 0.75")
+    psi4.set_options({"basis": "6-31g"})
+    _, found = psi4.energy(
+        "elda", molecule=molecule, singlets=1, output=str(tmp_path / "Upper"), return_wfn=True
+    )
+    assert len(found.elda.states) == 1
+    assert (tmp_path / "Upper/result.json").exists()
+    assert theirs({"Singlets": 1}) == {"singlets": True}
+
+
+def test_a_gradient_takes_cholesky_integrals_which_psi4s_own_refuses():
+    molecule = psi4.geometry("H\nH 1 0.9")
+    psi4.set_options({"basis": "6-31g", "scf_type": "pk"})
+    expected = psi4.gradient("scf", molecule=molecule).np.copy()
+    psi4.core.clean()
+    psi4.set_options({"scf_type": "cd", "cholesky_tolerance": 1e-10})
+    found = psi4.gradient("elda", molecule=molecule, xc="hf").np
+    assert found == pytest.approx(expected, abs=2e-5)
+    # Our own code must still see the option: a loose decomposition gives another energy.
+    psi4.set_options({"cholesky_tolerance": 0.05})
+    loose = psi4.energy("elda", molecule=molecule, xc="hf")
+    _, differentiated = psi4.gradient("elda", molecule=molecule, xc="hf", return_wfn=True)
+    assert differentiated.energy() == pytest.approx(loose, abs=1e-8)
+    assert np.abs(differentiated.gradient().np - expected).max() > 1e-4
+    with pytest.raises(psi4.ValidationError, match="SCF_TYPE CD"):
+        psi4.gradient("scf", molecule=molecule, dertype=1)
 
 
 def test_linear_dependence_is_dropped_as_in_psi4s_scf():

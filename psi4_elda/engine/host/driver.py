@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from types import FrameType
 from typing import Any, Protocol
 
 import psi4
@@ -83,6 +85,7 @@ def register(
     _wrap(p4util, "hold_options_state", ours.hold_options)
     _wrap(driver_util, "highest_analytic_derivative_available", ours.keep_hessian)
     _wrap(p4util, "kwargs_lower", ours.keep_values)
+    _wrap(core, "get_global_option", ours.hide_cholesky)
     _wrap(core, "set_local_option", ours.set_local_option)
     # An input file has imported this name already, into the namespace that it runs in.
     imported = getattr(sys.modules["__main__"], "clean_options", None)
@@ -121,6 +124,15 @@ class _Hooks:
             return original(module, key, *value)
         self.options.set(key, *value)
         return True
+
+    def hide_cholesky(self, original: Original, key: str) -> Any:
+        """Hide SCF_TYPE CD from gradient(), which would refuse it. Ours can take differences."""
+        value = original(key)
+        if key == "SCF_TYPE" and value == "CD":
+            job, name = _driver_call()
+            if job == "gradient" and self._is_ours(name):
+                return "PK"
+        return value
 
     def clean_options(self, original: Original) -> Any:
         """Clear our options along with Psi4's."""
@@ -166,11 +178,12 @@ class _Hooks:
                 f"dertype= asks for Psi4's {computer}. eLDA takes its own "
                 "derivatives, which follow the state, so leave out dertype=."
             )
-        has_keywords = self.options.values or any(key in keywords for key in self.state_keywords)
+        dropped = (*self.state_keywords, "dft_functional")
+        has_keywords = self.options.values or any(keywords.get(key) is not None for key in dropped)
         if has_keywords and (has_steps or keywords.get("return_plan")):
             raise UnsupportedError(
-                f"Psi4's {computer} (return_plan=, bsse_type= or an extrapolation) "
-                "would drop eLDA's keywords and compute the ground state. Run its steps one by one."
+                f"Psi4's {computer} (return_plan= or bsse_type=) would drop eLDA's keywords, and "
+                "compute the ground state with the default functional. Run its steps one by one."
             )
         return planned
 
@@ -195,12 +208,15 @@ class _Hooks:
 
         The driver would lower the case of paths, and turn the counts 0 and 1 into booleans.
         """
-        caller = sys._getframe(1)
-        job = caller.f_code.co_name
+        job, name = _driver_call()
         if job == "optimize":
             self.held_optimisation = None
-        if not self._is_ours(_method_name(caller.f_locals)):
+        if not self._is_ours(name):
             return original(keywords)
+        if "[" in str(name):
+            raise UnsupportedError(
+                f"Psi4 has no extrapolation for eLDA, as {name!r} asks. Run each basis by itself."
+            )
         kept = {}
         others = {}
         for key, value in keywords.items():
@@ -246,10 +262,24 @@ class _Hooks:
             return original()
 
 
-def _method_name(variables: Mapping[str, Any]) -> object:
-    """Find the method's name among the local variables of one of the driver's functions."""
-    first_argument = next(iter(variables.get("args") or ()), None)  # of properties()
-    return variables.get("name") or variables.get("total_method_name") or first_argument
+def _driver_call() -> tuple[str, object]:
+    """Return the function of Psi4's that has called a hook, and the method that it was asked for.
+
+    Others may have wrapped the same function, so their frames are passed over. If the caller is
+    our own code, both are empty.
+    """
+    frame: FrameType | None = inspect.currentframe()
+    while frame:
+        module = frame.f_globals.get("__name__", "")
+        if module.startswith("psi4."):
+            variables = frame.f_locals
+            if frame.f_code.co_name == "properties":
+                return "properties", next(iter(variables["args"]), None)
+            return frame.f_code.co_name, variables.get("name") or variables.get("total_method_name")
+        if module.startswith("psi4_elda.") and module != __name__:
+            break
+        frame = frame.f_back
+    return "", None
 
 
 def _check_for_fragments(keywords: Mapping[str, Any]) -> None:

@@ -20,7 +20,9 @@ from psi4_elda.engine.basis.molecule import (
     displaced,
     hold,
     may_have_moved,
+    move_to,
     to_molecule,
+    typed_geometry,
 )
 from psi4_elda.engine.basis.sets import is_basis_block, orbital_basis
 from psi4_elda.engine.derivatives import forces
@@ -86,6 +88,7 @@ __all__ = [
     "libxc",
     "may_have_moved",
     "molden_text",
+    "move_to",
     "one_electron_properties",
     "options",
     "orbital_basis",
@@ -97,5 +100,6 @@ __all__ = [
     "set_variables",
     "start_engine",
     "to_molecule",
+    "typed_geometry",
     "write_cubes",
 ]

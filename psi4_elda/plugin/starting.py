@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from psi4_elda.engine import coordinates, hold, options
+from psi4_elda.engine import coordinates, hold, move_to, options
 from psi4_elda.plugin.keywords import read_keywords
 from psi4_elda.point_groups.idealise import EXACT
 from psi4_elda.session.printing import note
-from psi4_elda.workflow.placing import fixes_frame, placed, warn_if_moved
+from psi4_elda.workflow.placing import fixes_frame, placed, typed_frame, warn_if_moved
 from psi4_elda.workflow.request import Request
 
 
@@ -29,6 +29,8 @@ def prepare_job(job: str, molecule: Any, keywords: Mapping[str, Any]) -> bool:
         if is_held:
             _, surroundings = placed(molecule, request)
             warn_if_moved(molecule, request)
+            if (typed := typed_frame(molecule, request)) is not None:
+                move_to(molecule, typed)
             hold(molecule, surroundings)
     _make_room_for_core_hole(molecule, request)
     return is_held

@@ -64,6 +64,8 @@ class Request:
     solvation: str | None = None  # None: absorption for an energy, equilibrium for a derivative
     charges: tuple[tuple[float, ...], ...] = ()
     field: tuple[float, ...] | None = None
+    # No keyword: whether the charges came as external_potentials=, whose frame Psi4 defines.
+    has_external_potentials: bool = False
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Request:
@@ -82,6 +84,9 @@ class Request:
                 raise unknown_keyword(key, KEYWORDS)
         given = {key: value for key, value in keywords.items() if value is not None}
         request = cls._of_values(given)
+        request = replace(
+            request, has_external_potentials=bool(potentials is not None and request.charges)
+        )
         request._check_ensemble_and_follow()
         if request.follow and not request.states:
             names = [state.requested or state.label for state in request.follow.states]
@@ -201,7 +206,10 @@ class Request:
 
 
 # Every door takes these, and no others. The basis is kept among the options.
-KEYWORDS = ("basis", *(keyword.name for keyword in fields(Request)))
+KEYWORDS = (
+    "basis",
+    *(key.name for key in fields(Request) if key.name != "has_external_potentials"),
+)
 # Psi4's own names for xc= and charges=, which every door but the command line takes too.
 ALIASES = ("dft_functional", "external_potentials")
 

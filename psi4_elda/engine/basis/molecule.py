@@ -8,6 +8,7 @@ import numpy as np
 import qcelemental
 from psi4 import core
 from psi4.driver import qcdb
+from scipy.spatial.distance import pdist
 
 from psi4_elda.arrays import Array
 from psi4_elda.engine.host import options
@@ -23,6 +24,7 @@ NAME = "elda"
 SIGNS = [(-1, -1, 1), (-1, 1, -1), (1, -1, -1), (-1, -1, -1), (1, 1, -1), (1, -1, 1), (-1, 1, 1)]
 # In bohr. Psi4's group drops every matrix element between irreps, so it must be exact.
 _EXACTLY_SYMMETRIC = 1e-8
+_SAME_PLACE = 1e-4  # bohr; Psi4 moves atoms by less when it makes a molecule symmetric
 
 
 def to_molecule(
@@ -161,6 +163,27 @@ def may_have_moved(source: Any, counts_shift: bool) -> bool:
     return may_have_turned or (counts_shift and not source.com_fixed())
 
 
+def typed_geometry(source: Any) -> Array | None:
+    """Return the atoms as they were typed, which Psi4 notes from 1.9 before it turns them.
+
+    None if it has not, as for a Z-matrix or a copy, or if the molecule has changed its shape since.
+    """
+    noted = getattr(source, "_initial_cartesian", None)
+    if noted is None:
+        return None
+    source.update_geometry()
+    typed, present = np.array(noted.np), coordinates(source)
+    if typed.shape != present.shape:
+        return None
+    return typed if np.allclose(pdist(typed), pdist(present), rtol=0, atol=_SAME_PLACE) else None
+
+
+def move_to(molecule: core.Molecule, geometry: Array) -> None:
+    """Put the molecule in another frame, as if it had been typed there with that frame fixed."""
+    asked = molecule.point_group().bits() if molecule.symmetry_from_input() else -1
+    _place(molecule, geometry, asked)
+
+
 def _kept_operations(surroundings: Surroundings) -> int:
     """Return Psi4's mask of the operations that leave the point charges and the field alone."""
     origin = np.zeros(3)
@@ -178,7 +201,8 @@ def held_in(molecule: core.Molecule, surroundings: Surroundings) -> core.Molecul
 
 def hold(molecule: core.Molecule, surroundings: Surroundings) -> None:
     """Do to the molecule itself what `held_in` does to a copy."""
-    _place(molecule, coordinates(molecule), _kept_operations(surroundings))
+    allowed = molecule.point_group().bits() & _kept_operations(surroundings)
+    _place(molecule, coordinates(molecule), allowed)
 
 
 def displaced(molecule: core.Molecule, geometry: Array, allowed: int = -1) -> core.Molecule:
@@ -188,17 +212,16 @@ def displaced(molecule: core.Molecule, geometry: Array, allowed: int = -1) -> co
     """
     moved = molecule.clone()
     moved.set_name(NAME)
-    _place(moved, geometry, allowed)
+    _place(moved, geometry, molecule.point_group().bits() & allowed)
     return moved
 
 
 def _place(molecule: core.Molecule, geometry: Array, allowed: int) -> None:
     """Put the atoms at `geometry`, fix the frame, and keep the `allowed` symmetry that is left."""
-    before = molecule.point_group().bits()
     molecule.reinterpret_coordentry(False)
     molecule.fix_orientation(True)
     molecule.fix_com(True)
     molecule.set_geometry(core.Matrix.from_array(geometry))
     possible = molecule.find_highest_point_group().bits()
-    molecule.reset_point_group(qcdb.PointGroup.bits_to_full_name(before & possible & allowed))
+    molecule.reset_point_group(qcdb.PointGroup.bits_to_full_name(possible & allowed))
     molecule.update_geometry()

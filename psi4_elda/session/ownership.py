@@ -103,6 +103,9 @@ def identity_of(system: System, theory: Theory, places: Indices) -> Identity:
     }
     if has_thinned_grid(system):
         entries["grid"]["thinned"] = True
+    if system.basis.has_ECP() and theory.semilocal and theory.semilocal.has_psi4s_dispersion:
+        # Release 0.4 and earlier took such an atom's valence charge for its element.
+        entries["dispersion for atoms with an ECP"] = "by element"
     return Identity(as_stored(entries), _COMPUTED)
 
 

@@ -1,5 +1,6 @@
 """D3 and D4, against their libraries' own tables and PySCF interfaces, and finite differences."""
 
+import json
 import sys
 
 import dftd3.pyscf
@@ -143,6 +144,17 @@ def test_a_checkpoint_knows_its_correction(tmp_path):
     run("He", xc=PBE | {"dispersion": {"type": "d4", "params": PBE_D4}}, **job)
     with pytest.raises(CheckpointError, match="another definition of the functional"):
         run("He", xc=PBE | {"dispersion": {"type": "d4", "params": PBE_D4 | {"wf": 5}}}, **job)
+
+
+def test_a_checkpoint_from_when_d2_mistook_an_ecp_atom_is_refused(tmp_path):
+    job = {"basis": "lanl2dz", "xc": "pbe-d2", "options": SMALL_GRID, "checkpoint": tmp_path}
+    run("Cl 0 0 0\nH 0 0 1.3", **job)
+    path = tmp_path / "checkpoint.json"
+    manifest = json.loads(path.read_text())
+    del manifest["identity"]["dispersion for atoms with an ECP"]  # which 0.4 did not write
+    path.write_text(json.dumps(manifest))
+    with pytest.raises(CheckpointError, match="another dispersion for atoms with an ECP"):
+        run("Cl 0 0 0\nH 0 0 1.3", **job)
 
 
 def test_the_stored_definition_of_d3_is_the_released_one():

@@ -142,6 +142,11 @@ class Correction:
     entry: Mapping[str, Any]  # "type" and "params", as in Psi4's dictionary of a functional
 
     @property
+    def is_psi4s(self) -> bool:
+        """Whether it is one that only Psi4 computes: any but D3 and D4."""
+        return level_of(self.entry) is None
+
+    @property
     def citation(self) -> str:
         """The paper of D3 or D4. Empty for the other corrections."""
         level = level_of(self.entry)

@@ -193,6 +193,11 @@ class Semilocal:
     def has_dispersion(self) -> bool:
         return self._dispersion is not None
 
+    @property
+    def has_psi4s_dispersion(self) -> bool:
+        """Whether it has a correction that Psi4 computes itself, such as D2."""
+        return self._dispersion is not None and self._dispersion.is_psi4s
+
     def other_settings(self) -> dict[str, Any]:
         """Return, as JSON values, all of the definition that `evaluate` and the shares do not show.
 

@@ -13,6 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from psi4_elda.arrays import Array, Indices
 from psi4_elda.engine import System
 from psi4_elda.errors import InputError
+from psi4_elda.point_groups.frame import Frame
 from psi4_elda.results.records import Trace
 from psi4_elda.session.session import Session, Solved
 from psi4_elda.session.solution import required
@@ -123,10 +124,11 @@ class Carried:
     """A state's trace, moved to the geometry of `system` to be matched with the orbitals there.
 
     Orbitals travel with their atoms: they keep their coefficients in the Löwdin-orthogonalised
-    basis, and turn as the whole molecule has turned.
+    basis, and turn as the whole molecule has turned. `old_frame` is that of its symmetry then.
     """
 
-    def __init__(self, trace: Trace, system: System) -> None:
+    def __init__(self, trace: Trace, system: System, old_frame: Frame | None = None) -> None:
+        self._old_frame = old_frame
         self.trace = trace
         self._system = system
         has_same_atoms = len(trace.geometry) == len(system.geometry)
@@ -141,6 +143,13 @@ class Carried:
         new = _centred(self._system.geometry)
         # The rigid turn that takes the old atoms closest to the new.
         turn, _ = polar(new.T @ old + _NO_TURN_BIAS * np.eye(3))
+        frame = self._system.symmetry.frame
+        if frame.is_linear and self._old_frame and self._old_frame.is_linear:
+            # A line may turn freely about itself. Mirror planes that meet keep orbitals symmetric.
+            overlaps = frame.axes @ turn @ self._old_frame.axes.T
+            rows, columns = linear_sum_assignment(np.abs(overlaps), maximize=True)
+            matched = np.sign(overlaps[rows, columns])[:, None] * self._old_frame.axes[columns]
+            turn = frame.axes.T @ matched
         return self._system.overlap_root @ self._system.symmetry.turned(turn)
 
     def _carried(self, rows: Sequence[Sequence[float]]) -> Array:

@@ -16,6 +16,7 @@ from psi4_elda.session.reference import Reference
 from psi4_elda.solver.objective import (
     CurvatureBlock,
     Objective,
+    Pair,
     Point,
     RotationSpace,
     rotation_matrix,
@@ -29,6 +30,8 @@ _CORRECTION_REACH = 0.3
 # In hartree per radian, an error of the estimated gradient that can lead a search astray. It is
 # mostly below 1e-3, but near 1e-2 for a Rydberg state under a meta-GGA such as M06-2X.
 _POOR_ESTIMATE = 3e-3
+# In radians. Orbitals this near to symmetric are so to within the tightest default convergence.
+_SYMMETRY_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,29 @@ class EnergyModel(Objective):
         self._rebuilt: dict[tuple[int, bool], _Rebuilt] = {}  # by orbital, and whether long-range
         self._correction: _Correction | None = None
         self._exact: Point | None = None  # the last point, if it has been evaluated exactly
+
+    @cached_property
+    def idle_rotations(self) -> tuple[Pair, ...]:
+        """The rotations that a linear molecule's symmetry forbids, but Psi4's point group allows.
+
+        Their true slope is zero, and a solver that follows its noise cannot converge. One turns the
+        state about the axis, where the energy is flat but for the grid's ripple. Others move a
+        node off the grid's points, where a GGA's energy has a cusp if no other orbital fills it.
+        """
+        system = self._shared.engine.system
+        if not system.symmetry.frame.is_linear:
+            return ()
+        vectors = self._shared.orbitals.coefficients
+        is_forbidden = np.zeros((self.space.size, self.space.size), dtype=bool)
+        for operation in system.symmetry.subgroup_matrices():
+            matrix = vectors.T @ system.overlap @ operation @ vectors
+            characters = np.sign(np.diag(matrix))
+            # The orbitals may have broken this symmetry since they were labelled.
+            if np.abs(matrix - np.diag(characters)).max() < _SYMMETRY_ROUNDING:
+                characters = np.resize(characters, self.space.size)
+                is_forbidden |= characters[:, None] != characters
+        is_idle = self.space.to_matrix(self.space.to_vector(1.0 * is_forbidden))
+        return tuple((p, q) for p, q in np.argwhere(is_idle).tolist())
 
     def _move_to(self, rotation: Array) -> None:
         """Turn the orbitals, and answer all terms' two-electron requests in one pass."""

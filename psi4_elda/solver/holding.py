@@ -72,7 +72,8 @@ def soft_rotations(walk: Walk, start: Array) -> dict[Pair, float]:
         if active in space.active:
             curvatures = np.diag(block.on_rows) + block.on_columns[0, 0]
             for other, curvature in zip(block.rows.tolist(), curvatures, strict=True):
-                if abs(curvature) < _SOFT or _are_close(objective, active, other):
+                is_soft = abs(curvature) < _SOFT or _are_close(objective, active, other)
+                if is_soft and (active, other) not in walk.idle:
                     soft[active, other] = float(curvature)
     return soft
 

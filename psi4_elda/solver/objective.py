@@ -81,10 +81,10 @@ class RotationSpace:
 
     def free_rotations(self, held: Sequence[Pair]) -> Array:
         """A mask that is false at the `held` rotations. Multiply a vector by it to zero those."""
-        is_free = np.ones(len(self.scale), dtype=bool)
+        is_free = np.ones((self.size, self.size), dtype=bool)
         for pair in held:
-            is_free &= self.direction(pair) == 0
-        return is_free
+            is_free[max(pair), min(pair)] = False
+        return self.to_vector(is_free)
 
     def to_vector(self, matrix: Array) -> Array:
         """The allowed elements of an antisymmetric matrix."""

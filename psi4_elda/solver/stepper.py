@@ -189,7 +189,7 @@ class Stepper:
         for mode in chosen:
             move = _PROBE * modes.from_modes(modes.unit(mode))
             point = self._objective.estimate(rotation_matrix(space, position + move))
-            change = space.to_vector(point.gradient) - gradient
+            change = (space.to_vector(point.gradient) - gradient) * self._is_free
             columns.append(modes.to_modes(change) / _PROBE)
         self._modes = Measured(modes, chosen, np.transpose(columns))
         while len(self._history) > _KEPT_HISTORY:

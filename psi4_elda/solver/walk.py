@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -76,11 +76,19 @@ class _Progress:
 
 
 class Walk:
-    """A position among the rotations. `begin` starts an attempt, and `relax` takes its steps."""
+    """A position among the rotations. `begin` starts an attempt, and `relax` takes its steps.
 
-    def __init__(self, objective: Objective, criteria: Criteria, start: Array) -> None:
+    The `idle` rotations, each listed in both orders, have no slope but noise. They are never turned
+    or counted. Unlike held ones, they are no constraint.
+    """
+
+    def __init__(
+        self, objective: Objective, criteria: Criteria, start: Array, idle: tuple[Pair, ...] = ()
+    ) -> None:
+        self.idle = idle
         self.objective = objective
         self.space = objective.space
+        self._is_live = self.space.free_rotations(idle)
         self.criteria = criteria
         self.budget = Budget(limit=criteria.max_iterations)
         self.position = start
@@ -91,8 +99,9 @@ class Walk:
         self.attempt += 1
         self.position = start
         self.strategy = strategy
-        self._stepper = Stepper(self.objective, strategy)
-        self._is_free = self.space.free_rotations(strategy.held)
+        unturned = strategy.held + self.idle
+        self._stepper = Stepper(self.objective, replace(strategy, held=unturned))
+        self._is_free = self.space.free_rotations(unturned)
         self._exact_below = max(_FIRST_ESTIMATE_ERROR, self.criteria.gradient)
         self._last_point: Point | None = None
 
@@ -129,7 +138,8 @@ class Walk:
 
     def _move(self, evaluated_at: Array, gradient: Array) -> None:
         """Take the stepper's next step, given the gradient at the position `evaluated_at`."""
-        self.position = self.position + self._stepper.step(evaluated_at, gradient)
+        step = self._stepper.step(evaluated_at, gradient * self._is_live)
+        self.position = self.position + step * self._is_live
 
     def _largest(self, gradient: Array) -> float:
         """Return a gradient's largest element, with an ensemble's small weights divided out."""
@@ -143,7 +153,7 @@ class Walk:
         space, criteria = self.space, self.criteria
         self.budget.spent += 1
         held = () if counts_held else self.strategy.held
-        is_counted = np.ones_like(self._is_free) if counts_held else self._is_free
+        is_counted = self._is_live if counts_held else self._is_free
 
         rotation = rotation_matrix(space, self.position)
         estimate = self.objective.estimate(rotation, is_early=self._exact_below >= _SKETCH_ERROR)

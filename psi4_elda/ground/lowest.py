@@ -78,9 +78,7 @@ def find_ground(engine: Engine, theory: Theory) -> Ground:
     """The lowest state that keeps Psi4's point group, found from nothing."""
     system = engine.system
     start = _filled(system, symmetry_adapted(system, guess_fock(engine)))
-    ground, swaps = _minimum(engine, theory, start, "ground")
-    if not (system.options.docc or system.options.socc):
-        ground = _best_filling(engine, theory, ground, swaps)
+    ground = lowest_ground(engine, theory, start)
     if _may_be_saddle(system, ground) and len(system.irreps.labels) > 1:
         ground = replace(ground, drop=_drop_without_symmetry(engine, theory, ground.orbitals))
     return ground
@@ -89,6 +87,14 @@ def find_ground(engine: Engine, theory: Theory) -> Ground:
 def relax_ground(engine: Engine, theory: Theory, start: Orbitals) -> Ground:
     """The ground state that keeps the filling of `start`."""
     return _settle(engine, theory, start, "ground").ground
+
+
+def lowest_ground(engine: Engine, theory: Theory, start: Orbitals) -> Ground:
+    """The lowest state found from `start`, by going downhill and by trying other fillings."""
+    ground, swaps = _minimum(engine, theory, start, "ground")
+    if engine.system.options.docc or engine.system.options.socc:
+        return ground
+    return _best_filling(engine, theory, ground, swaps)
 
 
 def _best_filling(

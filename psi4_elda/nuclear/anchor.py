@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 
@@ -11,10 +12,11 @@ import numpy as np
 
 from psi4_elda.arrays import Array
 from psi4_elda.energy.theory import Theory
-from psi4_elda.engine import System, start_engine
+from psi4_elda.engine import Engine, System, start_engine
+from psi4_elda.errors import ConvergenceError, InputError
 from psi4_elda.ground.canonical import adapted_to_filling
 from psi4_elda.ground.local_holes import site_session
-from psi4_elda.ground.lowest import relax_ground
+from psi4_elda.ground.lowest import find_ground, lowest_ground, relax_ground
 from psi4_elda.nuclear.following import (
     LEAST_WEIGHT,
     Followed,
@@ -27,6 +29,7 @@ from psi4_elda.nuclear.following import (
 )
 from psi4_elda.nuclear.tracing import Carried, trace_matrix, trace_state
 from psi4_elda.results.records import Trace
+from psi4_elda.session import printing
 from psi4_elda.session.session import Hint, Session, Solved
 from psi4_elda.session.solution import Solution, required
 from psi4_elda.solver.objective import Pair, RotationSpace
@@ -161,15 +164,14 @@ def _partner_rotations(
 def _solved_again(
     session: Session, anchor: Anchor, carried: Carried, change: Array, is_small_displacement: bool
 ) -> Solved:
-    """Solve the anchor's promotion or ensemble at the new geometry, starting from its kappa.
+    """Solve the anchor's promotion or ensemble at the new geometry, from its kappa if it has one.
 
     `change` holds the overlaps of the new ground orbitals, by row, with the anchor's.
     """
-    assert anchor.kappa is not None
     images, _ = carried.images(session.orbitals)
     members = dict(zip(carried.promotions(images), anchor.weights, strict=True))
     space = session.space(members)
-    start = space.to_vector(change @ anchor.kappa @ change.T)
+    start = None if anchor.kappa is None else space.to_vector(change @ anchor.kappa @ change.T)
     # A constraint that came and went between displacements would be a step in the energy.
     new_index = np.abs(change).argmax(axis=0).tolist()
     held = tuple((new_index[p], new_index[q]) for p, q in anchor.held)
@@ -187,6 +189,52 @@ def _solved_again(
     return solved
 
 
+def _state_in(
+    session: Session,
+    anchor: Anchor,
+    carried: Carried,
+    *,
+    is_warm: bool,
+    is_small_displacement: bool,
+) -> tuple[Solved, Mixture | None]:
+    """Find the anchor's state in a new session. If `is_warm`, start from the anchor's solution."""
+    if anchor.trace.site is not None:
+        session = site_session(session, anchor.trace.site)
+    session = realigned(session, [carried], even_if_split=is_small_displacement)
+    change = session.orbitals.coefficients.T @ (carried.metric @ anchor.ground)
+    if is_warm:
+        session.hints = {key: change @ hint @ change.T for key, hint in anchor.hints.items()}
+    else:
+        anchor = replace(anchor, kappa=None)
+    if anchor.recipe:
+        found = _coupled_again(session, anchor.recipe, carried, is_small_displacement)
+        return Solved(session, {found.configuration: 1.0}, required(found.outcome)), found.mixture
+    return _solved_again(session, anchor, carried, change, is_small_displacement), None
+
+
+def _from_anchor(
+    engine: Engine, anchor: Anchor, carried: Carried, guess: Array, is_small_displacement: bool
+) -> tuple[Solved, Mixture | None]:
+    """Find the state from the anchor's solution. `guess` is its ground orbitals, carried here."""
+    start = adapted_to_filling(engine.system, guess, anchor.occupations)
+    # Across a crossing, the ground state's old filling converges to an excited state. That still
+    # serves to follow another state by, whose holes and particles are counted from it.
+    is_ground_state = not anchor.trace.orbitals
+    solve = lowest_ground if is_ground_state and not is_small_displacement else relax_ground
+    session = Session(engine, anchor.theory, solve(engine, anchor.theory.elda, start))
+    return _state_in(
+        session, anchor, carried, is_warm=True, is_small_displacement=is_small_displacement
+    )
+
+
+def _from_nothing(
+    engine: Engine, anchor: Anchor, carried: Carried
+) -> tuple[Solved, Mixture | None]:
+    """Find the state as at a first geometry. The anchor only says which state it is."""
+    session = Session(engine, anchor.theory, find_ground(engine, anchor.theory.elda))
+    return _state_in(session, anchor, carried, is_warm=False, is_small_displacement=False)
+
+
 @contextmanager
 def follow(
     anchor: Anchor,
@@ -199,27 +247,28 @@ def follow(
 
     A small displacement is one of finite differences, whose energies must lie on one smooth
     surface. So partners that it splits are turned back, the rotations between them are held, and
-    the state must keep more of itself. With `expected_work`, the progress is shown.
+    the state must keep more of itself. Any other step that fails is tried again from nothing.
+    With `expected_work`, the progress is shown.
     """
+    if anchor.system.size != system.size:
+        raise InputError("The basis has changed since the last geometry, so the state is lost.")
     theory = anchor.theory
-    carried = Carried(anchor.trace, system)
-    # The anchor's ground orbitals: their overlaps with the new basis, then their coefficients.
-    old_overlaps = carried.metric @ anchor.ground
-    guess = system.orthonormal @ system.orthonormal.T @ old_overlaps
+    carried = Carried(anchor.trace, system, anchor.system.symmetry.frame)
+    guess = system.orthonormal @ system.orthonormal.T @ carried.metric @ anchor.ground
+    whole_symmetry = copy(system.symmetry)
     if anchor.is_broken:
         density = guess * anchor.occupations @ guess.T
         system.symmetry.restrict_to(density)
     with start_engine(system, theory.omega, theory.has_slopes, expected_work) as engine:
-        start = adapted_to_filling(system, guess, anchor.occupations)
-        session = Session(engine, theory, relax_ground(engine, theory.elda, start))
-        if anchor.trace.site is not None:
-            session = site_session(session, anchor.trace.site)
-        session = realigned(session, [carried], even_if_split=is_small_displacement)
-        change = session.orbitals.coefficients.T @ old_overlaps
-        session.hints = {key: change @ hint @ change.T for key, hint in anchor.hints.items()}
-        if anchor.recipe:
-            found = _coupled_again(session, anchor.recipe, carried, is_small_displacement)
-            leading = Solved(session, {found.configuration: 1.0}, required(found.outcome))
-            yield leading, found.mixture
-        else:
-            yield _solved_again(session, anchor, carried, change, is_small_displacement), None
+        try:
+            found = _from_anchor(engine, anchor, carried, guess, is_small_displacement)
+        except ConvergenceError:
+            # DOCC and SOCC count the irreps of the first geometry, which this one may lack.
+            if is_small_displacement or system.options.docc or system.options.socc:
+                raise
+            found = None
+        if found is None:
+            printing.note("The start from the last geometry failed. Starting from nothing.")
+            system.symmetry = whole_symmetry
+            found = _from_nothing(engine, anchor, carried)
+        yield found

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import os
 import time
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from ase import Atoms, units
 from ase.calculators import calculator
 
 from psi4_elda.api import execute
-from psi4_elda.ase.molecule import INFO_KEYS, charge_and_multiplicity, molecule_text
+from psi4_elda.ase.molecule import INFO_KEYS, charge_and_multiplicity, is_dummy, molecule_text
 from psi4_elda.engine import options
 from psi4_elda.errors import ConvergenceError, EldaWarning, InputError
 from psi4_elda.nuclear import surface
 from psi4_elda.nuclear.anchor import Anchor
 from psi4_elda.plugin.keywords import request_for_state
 from psi4_elda.results.result import Result
+from psi4_elda.surroundings import Solvent
 from psi4_elda.workflow.derivatives import check_one_state, mixture_of, one_state, target
 from psi4_elda.workflow.request import Request
 
@@ -31,11 +34,32 @@ _AS_GIVEN = "\nsymmetry c1\nno_com\nno_reorient"
 class _Step:
     """The state at the last geometry where it was found."""
 
-    molecule: tuple[Any, ...]  # the atomic numbers, the charge and the multiplicity
+    molecule: tuple[Any, ...]  # the atomic numbers, the charge, the multiplicity and the basis
     anchor: Anchor
     point: surface.SurfacePoint
     obstacle: str | None  # why it has no analytic gradient
     seconds: float
+
+
+def _plain(value: Any) -> Any:
+    """Copy a keyword's value into the types of JSON, which ASE's trajectories can store.
+
+    The caller's array or dictionary may then change without changing the copy.
+    """
+    value = getattr(value, "np", value)  # a Psi4 matrix
+    if isinstance(value, Solvent):
+        return asdict(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, set):  # of names; one of numbers is left to be refused
+        return sorted(value) if all(isinstance(item, str) for item in value) else value
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return [_plain(item) for item in value]
+    return value
 
 
 def _request(parameters: Mapping[str, Any]) -> tuple[Request, bool]:
@@ -46,12 +70,17 @@ def _request(parameters: Mapping[str, Any]) -> tuple[Request, bool]:
     return request.for_derivative(), has_state
 
 
+def _psi4_settings() -> object:
+    """Return what has been set in Psi4 itself, to tell when that changes."""
+    return options.changed_values(), options.changed_scf_values()
+
+
 class Calculator(calculator.Calculator):
     """The energy, forces and dipole of one state, in ASE's units and the atoms' own frame.
 
     The state's name is read at the first geometry. After that the state is followed, whatever its
-    name becomes. It is read anew if the elements, charge or multiplicity change, or `set` changes a
-    keyword. Psi4's options, memory and threads apply, and its output gets each step's tables.
+    name becomes. It is read anew if the elements, charge, multiplicity or basis change, or `set`
+    changes a keyword. Psi4's options, memory and threads apply, and its output gets the tables.
 
     Parameters
     ----------
@@ -92,7 +121,8 @@ class Calculator(calculator.Calculator):
         self.elda: Result | None = None
         self._last: _Step | None = None
         # ASE's parameters go into its trajectories as JSON, which a result to follow cannot.
-        self._keywords: dict[str, Any] = {}
+        self._follow: Any = None
+        self._psi4_settings: object = None  # those under which `results` were computed
         super().__init__(atoms=keywords.pop("atoms", None))
         self.set(basis=basis, state=state, **keywords)
 
@@ -101,18 +131,27 @@ class Calculator(calculator.Calculator):
 
     def set(self, **keywords: Any) -> dict[str, Any]:
         """Change keywords, and return those that changed. If any did, the state is named anew."""
-        self._request, self._has_state = _request(self._keywords | keywords)
-        self._keywords |= keywords
-        follow = keywords.pop("follow", None)
-        changed: dict[str, Any] = super().set(**keywords)
-        if changed or follow is not None:
+        follows_anew = "follow" in keywords and (keywords["follow"] or self._follow) is not None
+        follow = keywords.pop("follow", self._follow)
+        keywords = _plain(keywords)
+        self._request, self._has_state = _request(self.parameters | keywords | {"follow": follow})
+        self._follow = follow
+        changed = {
+            key: value
+            for key, value in keywords.items()
+            if key not in self.parameters or value != self.parameters[key]
+        }
+        self.parameters.update(changed)
+        if changed or follows_anew:
             self.reset()
             self.elda = self._last = None
         return changed
 
     def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
-        """List what has changed. ASE would overlook a new charge or spin in `atoms.info`."""
+        """List what has changed. ASE would overlook Psi4's options and `atoms.info`."""
         changes: list[str] = super().check_state(atoms, tol)
+        if _psi4_settings() != self._psi4_settings:
+            changes = [*changes, "psi4_options"]
         before = self.atoms.info if self.atoms else {}
         return changes + [key for key in INFO_KEYS if atoms.info.get(key) != before.get(key)]
 
@@ -126,8 +165,11 @@ class Calculator(calculator.Calculator):
         super().calculate(atoms, properties, system_changes)
         if self.atoms is None:
             raise InputError("The calculator has no atoms. Set atoms.calc to it.")
+        settings = _psi4_settings()
+        is_stale = bool(system_changes) or settings != self._psi4_settings
+        self._psi4_settings = settings
         with options.overridden(self._request.options):
-            if system_changes or not self.results:
+            if is_stale or not self.results:
                 self.results = {}
                 self._take_step(self.atoms)
             step = self._last
@@ -136,20 +178,22 @@ class Calculator(calculator.Calculator):
             self.results["energy"] = self.results["free_energy"] = energy
             self.results["dipole"] = step.point.dipole * units.Bohr
             if "forces" in properties or not step.obstacle:
-                self.results["forces"] = -_gradient(step) * units.Hartree / units.Bohr
+                forces = np.zeros((len(self.atoms), 3))
+                forces[~is_dummy(self.atoms)] = -_gradient(step) * units.Hartree / units.Bohr
+                self.results["forces"] = forces
 
     def _take_step(self, atoms: Atoms) -> None:
         """Find the state at these atoms. If that fails, the last step stays as it is."""
         electrons = charge_and_multiplicity(atoms, self._request)
         text = molecule_text(atoms, *electrons)
-        molecule = (*atoms.numbers.tolist(), *electrons)
+        numbers = atoms.numbers[~is_dummy(atoms)].tolist()
+        basis = [options.changed_scf_values().get(key) for key in ("BASIS", "PUREAM")]
+        molecule = (*numbers, *electrons, *basis)
+        last = self._last if self._last and self._last.molecule == molecule else None
         request = replace(self._request, options={}, charge=None, multiplicity=None)
         # Dynamics needs every force as good as the first, which an optimisation does not.
-        with options.overridden(surface.gradient_options(len(atoms), last_force=None)):
-            if self._last and self._last.molecule == molecule:
-                anchor = self._last.anchor
-            else:
-                anchor = self._named(text, request)
+        with options.overridden(surface.gradient_options(len(numbers), last_force=None)):
+            anchor = last.anchor if last else self._named(text, request)
             started = time.monotonic()
             # A rotation that had to be held at the last geometry may be free at this one.
             solver = partial(one_state, anchor=replace(anchor, held=()))
@@ -161,8 +205,10 @@ class Calculator(calculator.Calculator):
                     point = surface.surface_point(solved, mixture, is_analytic=not obstacle)
                     anchor = Anchor.of(solved, mixture)
             except ConvergenceError as error:
+                if not last:  # there was no step that could be made smaller
+                    raise
                 raise type(error)(
-                    f"{self._keywords.get('state') or 'The state'} could not be followed to this "
+                    f"{self.parameters.get('state') or 'The state'} could not be followed to this "
                     "geometry. The calculator keeps the last one: go back to it, and use a smaller "
                     f"maxstep or time step. {error}"
                 ) from None

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
 from ase import Atoms, units
+from numpy.typing import NDArray
 
 from psi4_elda.errors import InputError, UnsupportedError
 from psi4_elda.reading.columns import WHOLE_TOLERANCE
@@ -11,6 +13,11 @@ from psi4_elda.workflow.request import Request
 
 # The entries of `Atoms.info` that are read.
 INFO_KEYS = ("charge", "multiplicity", "spin")
+
+
+def is_dummy(atoms: Atoms) -> NDArray[np.bool_]:
+    """Mark the atoms X, which have no nucleus, no basis and no force."""
+    return atoms.numbers == 0
 
 
 def _agreed(what: str, in_info: int | None, array: str, from_array: float | None) -> int | None:
@@ -29,6 +36,8 @@ def _agreed(what: str, in_info: int | None, array: str, from_array: float | None
 
 def _charge(atoms: Atoms) -> int:
     charges = atoms.get_initial_charges()
+    if charges[is_dummy(atoms)].any():
+        raise InputError("A dummy atom X has an initial charge. Give point charges as charges=.")
     in_info = values.integer(atoms.info, "charge", -100, 100)
     total = charges.sum() if charges.any() else None
     return _agreed("charge", in_info, "initial charges", total) or 0
@@ -54,14 +63,15 @@ def charge_and_multiplicity(atoms: Atoms, request: Request) -> tuple[int, int]:
 
 
 def molecule_text(atoms: Atoms, charge: int, multiplicity: int) -> str:
-    """Return the atoms as a Psi4 molecule string, with every digit of their positions."""
+    """Return the atoms, but for dummies, as a Psi4 molecule string with every digit."""
     if atoms.pbc.any():
         raise UnsupportedError("The atoms are periodic. For one molecule, set atoms.pbc = False.")
-    if not len(atoms):
+    is_real = ~is_dummy(atoms)
+    if not is_real.any():
         raise InputError("The molecule has no atoms.")
-    positions = (atoms.positions / units.Bohr).tolist()
+    positions = (atoms.positions[is_real] / units.Bohr).tolist()
     rows = [
         " ".join([symbol, *map(repr, position)])
-        for symbol, position in zip(atoms.symbols, positions, strict=True)
+        for symbol, position in zip(atoms.symbols[is_real], positions, strict=True)
     ]
     return "\n".join([f"{charge} {multiplicity}", *rows, "units bohr"])

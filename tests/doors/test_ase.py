@@ -1,6 +1,7 @@
 """The ASE calculator: units, frame, following, surroundings and dynamics."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import psi4
@@ -168,6 +169,112 @@ def test_bad_atoms_are_refused(change, message):
     change(atoms)
     with pytest.raises(InputError, match=message):
         atoms.get_forces()
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "place"),
+    [("charges", [[0.5, 9.0, 1.0, 2.0]], (0, 3)), ("field", [0.003, 0.0, 0.0], 2)],
+)
+def test_an_array_that_was_changed_in_place_is_seen_when_set_again(key, value, place):
+    value = np.array(value)
+    atoms = water(**{key: value})
+    before = atoms.get_potential_energy()
+    assert atoms.calc.set(**{key: value}) == {}
+    value[place] += 9 if key == "charges" else 0.01
+    assert list(atoms.calc.set(**{key: value})) == [key]
+    expected = water(**{key: value}).get_potential_energy()
+    assert abs(expected - before) > 1e-3
+    assert atoms.get_potential_energy() == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_trajectory_stores_any_keyword(tmp_path):
+    charges = psi4.core.Matrix.from_array(np.array([[0.1, 20.0, 0, 0]]))
+    solvent = psi4_elda.solvents.named("water")
+    atoms = water(output=tmp_path, files={"json"}, charges=charges, solvent=solvent)
+    BFGS(atoms, trajectory=str(tmp_path / "a.traj"), logfile=None).run(steps=0)
+    stored = read(tmp_path / "a.traj").calc.parameters
+    assert (stored["output"], stored["charges"]) == (str(tmp_path), [[0.1, 20, 0, 0]])
+    assert psi4_elda.load(tmp_path / "result.json").surroundings.solvent == solvent
+
+
+def test_a_dummy_atom_feels_no_force():
+    plain = water()
+    atoms = plain[:1] + Atoms("X", [(3, -1, 3)]) + plain[1:]
+    atoms.calc = Calculator("sto-3g", options=SMALL_GRID)
+    expected = np.insert(plain.get_forces(), 1, 0, axis=0)
+    assert atoms.get_forces() == pytest.approx(expected, abs=1e-6)
+    atoms.set_initial_charges([0, 1, 0, 0])
+    with pytest.raises(InputError, match="dummy atom X has an initial charge"):
+        atoms.get_forces()
+
+
+@pytest.mark.parametrize("state", [None, SINGLET])
+def test_psi4s_options_may_change_between_steps(state):
+    psi4.set_options({"basis": "sto-3g"})
+    atoms = water(basis=None, state=state)
+    before = atoms.get_potential_energy()
+    for change in ({"basis": "3-21g"}, {"scf_type": "pk"}):
+        psi4.set_options(change)
+        expected = water(basis=None, state=state).get_potential_energy()
+        assert abs(expected - before) > 1e-4
+        before = atoms.get_potential_energy()
+        assert before == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_warm_start_that_fails_is_tried_again_from_nothing(printed):
+    atoms = water(state=SINGLET)
+    atoms.get_potential_energy()
+    last = atoms.calc._last
+    noise = np.random.default_rng(0).normal(size=last.anchor.kappa.shape)
+    atoms.calc._last = replace(last, anchor=replace(last.anchor, kappa=noise - noise.T))
+    atoms.positions[1, 0] += 0.05
+    found = atoms.get_potential_energy()
+    assert "Starting from nothing" in printed()
+    atoms.calc = Calculator("sto-3g", SINGLET, options=SMALL_GRID)
+    assert found == pytest.approx(atoms.get_potential_energy(), abs=1e-6)
+
+
+def twisted_ethylene(twist):
+    """With one CH2 group bent by 20 degrees."""
+    fixed = Atoms("C2H2", [(0, 0, 0), (0, 0, 1.4), (0, 0.93, -0.57), (0, -0.93, -0.57)])
+    turned = Atoms("H2", [(0, 0.93, 1.97), (0, -0.93, 1.97)])
+    turned.rotate(20, "y", center=(0, 0, 1.4))
+    turned.rotate(twist, "z")
+    return fixed + turned
+
+
+@pytest.mark.parametrize("xc", ["cofe", "pbe0"])
+def test_the_ground_state_is_still_the_lowest_beyond_a_crossing(xc):
+    """Twists of 84 and 96 degrees are mirror images. The old filling lies 1 eV higher at 96."""
+    calculator = Calculator("sto-3g", xc=xc, options=SMALL_GRID)
+    before, after = (calculator.get_potential_energy(twisted_ethylene(twist)) for twist in (84, 96))
+    assert after == pytest.approx(before, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("formula", "bond", "job"),
+    [
+        ("LiH", 2.6, {"basis": "6-31g*", "state": "S1", "xc": "cam-b3lyp"}),
+        ("OH", 1.0, {"basis": "6-31g", "xc": "pbe0"}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:S1 is", "error:The forces are by finite differences")
+def test_a_pi_state_has_the_forces_that_it_has_in_its_point_group(formula, bond, job):
+    atoms = Atoms(formula, [(0, 0, 0), (0, 0, bond)])
+    psi4.geometry(as_text(atoms))
+    psi4.set_options({"basis": job["basis"]})
+    gradient = psi4.gradient("elda", **{key: job[key] for key in job if key != "basis"}).np
+    expected = np.linalg.norm(gradient[0]) * units.Hartree / units.Bohr
+    atoms.calc = Calculator(**job)
+    for _ in range(2):
+        assert np.linalg.norm(atoms.get_forces(), axis=1) == pytest.approx(expected, abs=1e-3)
+        atoms.rotate(37, (1, 2, 0.3))
+
+
+def test_a_failure_at_the_first_geometry_does_not_advise_a_smaller_step():
+    with pytest.raises(psi4_elda.ConvergenceError, match="MAXITER") as raised:
+        water(options=SMALL_GRID | {"maxiter": 2}).get_forces()
+    assert "step" not in str(raised.value)
 
 
 def formaldehyde():

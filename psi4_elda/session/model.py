@@ -83,7 +83,6 @@ class EnergyModel(Objective):
         self._correction: _Correction | None = None
         self._exact: Point | None = None  # the last point, if it has been evaluated exactly
 
-    @cached_property
     def idle_rotations(self) -> tuple[Pair, ...]:
         """The rotations that a linear molecule's symmetry forbids, but Psi4's point group allows.
 

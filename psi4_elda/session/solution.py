@@ -98,7 +98,7 @@ def polish(model: EnergyModel, options: ScfOptions, title: str, start: Array) ->
     usual way, to end at the same one as when it is asked for by name.
     """
     printing.iterations_header(title)
-    for step in StationarySearch(model, _criteria(options), start=start, idle=model.idle_rotations):
+    for step in StationarySearch(model, _criteria(options), start=start):
         printing.iteration(step)
         if step.attempt > 1 or np.linalg.norm(step.position - start) > _MOST_POLISH:
             break
@@ -128,13 +128,7 @@ def optimise(
     """
     criteria = _criteria(options)
     search = StationarySearch(
-        model,
-        criteria,
-        minimise=minimise,
-        start=start,
-        may_hold=may_hold,
-        held=held,
-        idle=model.idle_rotations,
+        model, criteria, minimise=minimise, start=start, may_hold=may_hold, held=held
     )
     printing.iterations_header(title)
     best: Step | None = None  # the step nearest to stationary that clearly was this state

@@ -192,6 +192,13 @@ class Objective(Protocol):
     # Whether the estimates are nearly exact at the start, as after `refine`.
     is_calibrated: bool = False
 
+    def idle_rotations(self) -> tuple[Pair, ...]:
+        """The rotations that have no slope but noise, each in both orders.
+
+        They are never turned or counted. Unlike held ones, they are no constraint.
+        """
+        return ()
+
     def evaluate(self, rotation: Array) -> Point:
         """The energy of the reference orbitals times `rotation`."""
 

@@ -23,7 +23,7 @@ class StationarySearch(Walk):
     The orbitals are always the reference times exp(kappa), for one kappa, so the result does not
     depend on the path. With `minimise`, the orbitals may go wherever the energy falls. With
     `may_hold`, the last resort is a point with a few rotations held at zero. Those in `held`
-    are held from the start. `idle` is as for `Walk`.
+    are held from the start.
     """
 
     def __init__(
@@ -35,15 +35,14 @@ class StationarySearch(Walk):
         start: Array | None = None,
         may_hold: bool = False,
         held: tuple[Pair, ...] = (),
-        idle: tuple[Pair, ...] = (),
     ) -> None:
         if start is None:
             start = np.zeros(len(objective.space.scale))
-        self._start = start * objective.space.free_rotations(held + idle)
+        self._start = start * objective.space.free_rotations(held)
         self._first_strategy = Strategy(minimise=minimise, held=held)
         self._may_hold = may_hold
         self._constrained: Step | None = None  # the least constrained point so far
-        super().__init__(objective, criteria, self._start, idle)
+        super().__init__(objective, criteria, self._start)
 
     def __iter__(self) -> Iterator[Step]:
         """Yield the steps of up to three approaches, until one converges.

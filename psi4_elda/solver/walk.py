@@ -76,19 +76,13 @@ class _Progress:
 
 
 class Walk:
-    """A position among the rotations. `begin` starts an attempt, and `relax` takes its steps.
+    """A position among the rotations. `begin` starts an attempt, and `relax` takes its steps."""
 
-    The `idle` rotations, each listed in both orders, have no slope but noise. They are never turned
-    or counted. Unlike held ones, they are no constraint.
-    """
-
-    def __init__(
-        self, objective: Objective, criteria: Criteria, start: Array, idle: tuple[Pair, ...] = ()
-    ) -> None:
-        self.idle = idle
+    def __init__(self, objective: Objective, criteria: Criteria, start: Array) -> None:
         self.objective = objective
         self.space = objective.space
-        self._is_live = self.space.free_rotations(idle)
+        self.idle = objective.idle_rotations()
+        self._is_live = self.space.free_rotations(self.idle)
         self.criteria = criteria
         self.budget = Budget(limit=criteria.max_iterations)
         self.position = start
@@ -97,7 +91,7 @@ class Walk:
     def begin(self, strategy: Strategy, start: Array) -> None:
         """Start a new attempt, with no memory of the earlier ones."""
         self.attempt += 1
-        self.position = start
+        self.position = start * self._is_live
         self.strategy = strategy
         unturned = strategy.held + self.idle
         self._stepper = Stepper(self.objective, replace(strategy, held=unturned))

@@ -167,6 +167,7 @@ def execute(
             f"Psi4 cannot be imported ({error}). Install it with "
             "`conda install -c conda-forge psi4`, or run scripts/setup."
         ) from None
+    from psi4_elda.properties.alerts import alerts
     from psi4_elda.workflow.calculation import calculate
     from psi4_elda.workflow.collect import collect
     from psi4_elda.workflow.output import write_files
@@ -177,4 +178,6 @@ def execute(
         runtime.print_out("\n" + result.describe())
         if folder := request.output:
             write_files(result, calculation, folder)
+        for alert in alerts(result):
+            warnings.warn(alert, EldaWarning, stacklevel=4)
         yield result, calculation

@@ -72,3 +72,10 @@ def stored_cases(name):
 
 def in_ev(states):
     return [state.excitation_energy * EV for state in states]
+
+
+def twisted_iminium(degrees):
+    """CH2NH2+, whose S1 meets S0 at 90 degrees."""
+    y, x = 0.87 * np.cos(np.radians(degrees)), 0.87 * np.sin(np.radians(degrees))
+    methylene = "C 0 0 0\nH 0 0.94 -0.54\nH 0 -0.94 -0.54"
+    return f"1 1\n{methylene}\nN 0 0 1.3\nH {x:.6f} {y:.6f} 1.83\nH {-x:.6f} {-y:.6f} 1.83"

@@ -22,6 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="geometries in order; an XYZ, ORCA .allxyz, SDF or PDB file may hold many",
     )
     keyword_flags.add_arguments(parser)
+    parser.add_argument(
+        "--adiabatic",
+        action="store_true",
+        help="give the lowest states at each geometry, and follow none through crossings",
+    )
     add_resource_arguments(parser)
 
 
@@ -31,6 +36,6 @@ def execute(arguments: argparse.Namespace) -> int:
     if "basis" not in keywords:
         raise InputError("Give a basis set, such as --basis cc-pvdz.")
     folder = start_psi4(arguments, keywords)
-    results = scan(arguments.inputs, **keywords)
+    results = scan(arguments.inputs, adiabatic=arguments.adiabatic, **keywords)
     print(f"{describe(results)}\n  The table, CSV and plot are in {folder}.")
     return 0 if all(result.converged for result in results) else FAILED

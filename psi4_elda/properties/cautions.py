@@ -14,6 +14,7 @@ from psi4_elda.arrays import Array, Indices
 from psi4_elda.ground.lowest import NO_GAP
 from psi4_elda.results.records import EnsembleMember, State, Tdlda
 from psi4_elda.states.labels import spin_name
+from psi4_elda.states.orbitals import Orbitals
 from psi4_elda.units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
 
 # In eV, by kind of state, from the errors in docs/accuracy.md, with the functional to try instead.
@@ -296,5 +297,27 @@ def open_shell_limit(multiplicity: int) -> str:
     return (
         f"A search for {spin_name(multiplicity)}s of an open shell covers promotions into and "
         "out of its singly occupied orbitals. It leaves out those from a full orbital to an empty "
-        "one, which are not one determinant."
+        "one, which are not one determinant, and those between degenerate orbitals."
     )
+
+
+def degenerate_shell_warnings(orbitals: Orbitals) -> Iterator[str]:
+    """Warn if a search of the ground state's spin misses other terms of its own configuration.
+
+    One electron or one hole in a set of n orbitals has n places, which are all one term. With more
+    ways than that to fill the sets, as d7 has 10, there are further terms.
+    """
+    ways, most_orbitals = 1, 1
+    for number in np.unique(orbitals.degenerate_sets[orbitals.occupations == 1]):
+        filling = orbitals.occupations[orbitals.degenerate_sets == number]
+        singly_occupied = int(np.count_nonzero(filling == 1))
+        if singly_occupied < len(filling):
+            ways *= math.comb(len(filling), singly_occupied)
+            most_orbitals = max(most_orbitals, len(filling))
+    if ways > most_orbitals:
+        yield (
+            "States are missing, and probably the lowest excited ones. The ground state's partly "
+            "filled degenerate orbitals give other terms of the same spin, as d7 gives 4P beside "
+            "4F. The search leaves them out, and a state's number does not count them. They need "
+            "a multiconfigurational method, such as CASSCF."
+        )

@@ -168,6 +168,29 @@ def _warning_notes(results: Sequence[Run], curves: Sequence[_Curve]) -> list[str
     return notes
 
 
+def _cell(curve: _Curve, index: int) -> str:
+    """Write a state's excitation energy, and which state in order of energy it is there."""
+    state = curve.states[index]
+    if not state.converged:
+        return "LOST"
+    energy = number(in_ev(state.excitation_energy), 3)
+    if not any(other.adiabatic_name for other in curve.states):
+        return energy
+    return f"{energy} {state.adiabatic_name or ' ?'}"
+
+
+def _order_notes(curve: _Curve) -> list[str]:
+    """Say where a coupled state's place in order of energy is not known."""
+    unplaced = [
+        point
+        for point, state in enumerate(curve.states[1:], start=2)
+        if state.converged and not state.adiabatic_name
+    ]
+    if not (unplaced and curve.states[0].weights):
+        return []
+    return [f"{curve.name} may have crossed other states at {_ranges(unplaced)}."]
+
+
 def describe(results: Sequence[Run]) -> str:
     """Return the table of excitation energies, with notes and warnings under it."""
     coordinate, places = _abscissa(results)
@@ -175,14 +198,12 @@ def describe(results: Sequence[Run]) -> str:
     excited = curves[1:]
     rows = []
     for point, (place, result) in enumerate(zip(places, results, strict=True), start=1):
-        energies = [
-            number(in_ev(state.excitation_energy), 3) if state.converged else "LOST"
-            for state in result.states
-        ]
+        energies = [_cell(curve, point - 1) for curve in excited]
         rows.append([str(point), number(place, 4), number(result.ground.energy, 8), *energies])
     header = ["#", coordinate, "Ground [Eh]", *(curve.name for curve in excited)]
     table = format_table("Scan: excitation energies [eV]", header, rows, 1, subject(results[0]))
     notes = [note for curve in excited for note in _label_notes(curve)]
+    notes += [note for curve in excited for note in _order_notes(curve)]
     notes += [note for curve in excited for note in _failure_notes(curve)]
     notes += _warning_notes(results, curves)
     return "\n".join([table, "", *map(wrap, notes)]) + "\n"
@@ -234,8 +255,9 @@ def _plot(results: Sequence[Run], path: Path) -> None:
     save_figure(figure, path)
 
 
-def _csv_row(point: int, name: str, state: State, run_warnings: Sequence[str]) -> dict[str, Any]:
+def _csv_row(point: int, name: str, state: State, result: Run) -> dict[str, Any]:
     """Return the row of the state called `name` at the geometry numbered `point`."""
+    run_warnings = result.warnings if state is result.ground else ()
     return {
         "geometry": point,
         "state": name,
@@ -250,6 +272,8 @@ def _csv_row(point: int, name: str, state: State, run_warnings: Sequence[str]) -
         "format_version": formats.VERSIONS["scan"],
         "solvent_shift_ev": in_ev(state.solvent_shift),
         "emission_energy_ev": in_ev(state.emission_energy),
+        "surroundings": str(result.surroundings or ""),
+        "adiabatic_name": state.adiabatic_name,
     }
 
 
@@ -258,9 +282,8 @@ def write_curves(results: Sequence[Run], folder: Path) -> None:
     ground, *excited = _curves(results)
     rows = []
     for index, result in enumerate(results):
-        rows.append(_csv_row(index + 1, ground.name, result.ground, result.warnings))
-        rows += [_csv_row(index + 1, curve.name, curve.states[index], ()) for curve in excited]
-    rows = [row | {"surroundings": str(results[0].surroundings or "")} for row in rows]
+        rows.append(_csv_row(index + 1, ground.name, result.ground, result))
+        rows += [_csv_row(index + 1, curve.name, curve.states[index], result) for curve in excited]
     files.write_text(folder / "scan.txt", describe(results))
     write_rows(folder / "scan.csv", list(rows[0]), rows)
     _plot(results, folder / "scan.png")

@@ -287,6 +287,9 @@ class Emission:
         version = {"format_version": formats.VERSIONS["emission"]}
         rows = [row | version for row in self.rows()]
         write_rows(folder / "emission.csv", ("quantity", "ev", "nm", "cm-1", *version), rows)
+        for name in {"S1", "T1"} - {minimum.name for minimum in self.minima}:
+            for suffix in (".xyz", ".json"):  # an earlier run's would pass for this one's
+                (folder / f"{name}{suffix}").unlink(missing_ok=True)
         for minimum in self.minima:
             files.write_text(folder / f"{minimum.name}.xyz", minimum.xyz())
             minimum.result.write_json(folder / f"{minimum.name}.json")

@@ -66,6 +66,8 @@ class State:
         Its spin and promotion, such as "singlet homo -> lumo". Of a coupled state, the largest.
     requested : str or None
         The name that it was asked for by. None if a search found it.
+    adiabatic_name : str or None
+        In a scan, a named state's place in order of energy at this geometry, such as "S3".
     promotion : str
         The promotion in the orbitals' own names, such as "1b1 -> 4a1".
     kind : str
@@ -134,6 +136,7 @@ class State:
 
     label: str
     requested: str | None = None
+    adiabatic_name: str | None = None
     promotion: str = ""
     kind: str
     multiplicity: int

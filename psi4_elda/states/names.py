@@ -47,6 +47,12 @@ class Name:
     number: int | None
 
 
+def name_by_energy(multiplicity: int, number: int) -> str | None:
+    """Write a name such as S2. None if this spin has no letter."""
+    letters = {spin: letter for letter, spin in _LETTERS.items()}
+    return f"{letters[multiplicity].upper()}{number}" if multiplicity in letters else None
+
+
 def parse_name(text: str) -> Name | None:
     """Read a name such as S1, 1B1 or "singlet 2A1". Returns None for any other text."""
     plain = _plain(text)

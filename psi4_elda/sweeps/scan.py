@@ -10,19 +10,25 @@ from typing import Any
 
 from psi4_elda.api import execute
 from psi4_elda.errors import EldaWarning, InputError
+from psi4_elda.properties.alerts import CROSSING, is_of_crossing
 from psi4_elda.reading import resolve_molecules
 from psi4_elda.results import curves
 from psi4_elda.results.folders import locked
 from psi4_elda.results.records import CoupledState, State
 from psi4_elda.results.result import Result
-from psi4_elda.states.labels import spin_name
+from psi4_elda.states.labels import parse_state, spin_name
 from psi4_elda.states.levels import level_numbers
+from psi4_elda.states.names import name_by_energy, parse_name
+from psi4_elda.workflow import values
 from psi4_elda.workflow.request import SEARCHES, Request
 
 
-def _solve(molecule: Any, request: Request) -> Result:
-    with execute(molecule, request) as (result, _):
-        return result
+def _solve(molecule: Any, request: Request, was_searched: bool = False) -> Result:
+    """Solve one geometry, and say which state in order of energy each named one is."""
+    from psi4_elda.sweeps.scan_order import with_adiabatic_names  # which needs Psi4
+
+    with execute(molecule, request) as (result, calculation):
+        return with_adiabatic_names(result, calculation, was_searched)
 
 
 def _follow(molecule: Any, request: Request, earlier: Result) -> Result:
@@ -32,7 +38,8 @@ def _follow(molecule: Any, request: Request, earlier: Result) -> Result:
     following = replace(
         request, states=labels, follow=earlier, core=None, coupled=None, **no_search
     )
-    return _solve(molecule, following)
+    was_searched = bool(request.searches) and request.coupled is not False
+    return _solve(molecule, following, was_searched)
 
 
 def _name(state: CoupledState, result: Result) -> str:
@@ -88,11 +95,75 @@ def _last_seen(results: Sequence[Result]) -> Result:
     return replace(results[-1], states=tuple(states))
 
 
+def _adiabatic_request(request: Request) -> Request:
+    """Return the request with names such as S1 in place of its searches, or refuse it."""
+    for key in ("follow", "core", "doubles", "coupled"):
+        if getattr(request, key) != getattr(Request(), key):
+            raise InputError(
+                f"An adiabatic scan takes no {key}=. It finds states such as S1, or the lowest "
+                "few as in singlets=3, anew at each geometry. Doubles take their places among them."
+            )
+    if any(label.site for label in request.states):
+        raise InputError(
+            "An adiabatic scan takes no core holes. Leave adiabatic out to follow them."
+        )
+    names = [
+        name_by_energy(SEARCHES[keyword][0], number)
+        for keyword, count in request.searches.items()
+        for number in range(1, count + 1)
+    ]
+    asked = {label.name for label in request.states}
+    added = [label for label in map(parse_state, names) if label.name not in asked]
+    no_search: dict[str, Any] = dict.fromkeys(SEARCHES, 0)
+    return replace(request, states=(*request.states, *added), **no_search)
+
+
+def _next_point(
+    molecule: Any, request: Request, results: Sequence[Result], is_adiabatic: bool
+) -> Result:
+    """Solve the geometry that comes after those of `results`."""
+    if is_adiabatic:
+        return _solve(molecule, request)
+    return _follow(molecule, request, _last_seen(results)) if results else _first(molecule, request)
+
+
+def _is_near_crossing(result: Result) -> bool:
+    return any(map(is_of_crossing, result.warnings))
+
+
+def _warn_of_changes(results: Sequence[Result]) -> None:
+    """Warn where S1 meets S0, a state is lost, or a name such as S1 has ceased to be true."""
+    if near := [k for k, result in enumerate(results, 1) if _is_near_crossing(result)]:
+        where = ", ".join(map(str, near))
+        warnings.warn(f"{CROSSING} at geometries {where}.", EldaWarning, stacklevel=3)
+    if lost := [str(k) for k, result in enumerate(results, start=1) if not result.converged]:
+        warnings.warn(
+            f"States were lost at geometries {', '.join(lost)}.", EldaWarning, stacklevel=3
+        )
+    changes: dict[str, str] = {}  # the first of each state
+    for point, result in enumerate(results, start=1):
+        for state in result.states:
+            if not (state.requested and state.adiabatic_name):
+                continue
+            asked = parse_name(state.requested)
+            if asked and not asked.term and asked != parse_name(state.adiabatic_name):
+                change = f"{state.requested} has become {state.adiabatic_name} at geometry {point}"
+                changes.setdefault(state.requested, change)
+    if changes:
+        warnings.warn(
+            f"The states were followed through crossings: {'; '.join(changes.values())}. For the "
+            "lowest states at each geometry, give adiabatic=True, or --adiabatic.",
+            EldaWarning,
+            stacklevel=3,
+        )
+
+
 def scan(
     molecules: Any,
     basis: str | None = None,
     states: Sequence[str] | str = (),
     *,
+    adiabatic: bool = False,
     output: str | os.PathLike[str] | None = None,
     **keywords: Any,
 ) -> list[Result]:
@@ -100,7 +171,8 @@ def scan(
 
     The states are named or searched for at the first geometry, and keep their places in each
     result's `states`. One that is lost is marked, gives an EldaWarning, and is looked for again
-    at the next geometry.
+    at the next geometry. At each, the `adiabatic_name` of a state such as S1 or 1B1 says which it
+    has become in order of energy.
 
     Parameters
     ----------
@@ -111,6 +183,9 @@ def scan(
         The basis set. The default is Psi4's option BASIS.
     states : str or list of str
         The states' names at the first geometry, as for `run`.
+    adiabatic : bool
+        Follow nothing, and read the names anew at each geometry. S1 is then always the lowest
+        excited singlet, and singlets=3 stands for S1, S2 and S3.
     output : str or path, optional
         A folder. Each result is stored in it at once, so that the same call resumes, and it gets
         scan.txt, scan.csv and scan.png. A stored point whose energies this release defines
@@ -144,6 +219,9 @@ def scan(
                 f"A scan takes no {key}=. It resumes from output=, and follows states."
             )
     request = Request.from_keywords({"basis": basis, "states": states, "output": output} | keywords)
+    is_adiabatic = values.switch("adiabatic", adiabatic)
+    if is_adiabatic:
+        request = _adiabatic_request(request)
     folder = request.output
     request = replace(request, output=None)
     sources = resolve_molecules(molecules, request.replaced)
@@ -153,21 +231,15 @@ def scan(
 
     results: list[Result] = []
     with locked(folder):
-        points = Points(folder, sources, request, False)
+        points = Points(folder, sources, request, is_adiabatic)
         for point, molecule in enumerate(sources, start=1):
             result = points.usable(point)
             if result is None:
-                if results:
-                    result = _follow(molecule, request, _last_seen(results))
-                else:
-                    result = _first(molecule, request)
+                result = _next_point(molecule, request, results, is_adiabatic)
                 points.save(point, result)
             results.append(result)
         if folder:
             points.clear_out_others()
             curves.write_curves(results, folder)
-    if lost := [str(k) for k, result in enumerate(results, start=1) if not result.converged]:
-        warnings.warn(
-            f"States were lost at geometries {', '.join(lost)}.", EldaWarning, stacklevel=2
-        )
+    _warn_of_changes(results)
     return results

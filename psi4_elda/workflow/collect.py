@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from psi4_elda.compare.mom import comparison_theory
 from psi4_elda.engine import System, runtime
 from psi4_elda.properties import cautions, character, charge_transfer
+from psi4_elda.properties.alerts import alerts
 from psi4_elda.results import records
 from psi4_elda.results.records import FrozenMapping
 from psi4_elda.results.result import Result
@@ -143,6 +144,7 @@ def _warnings(calculation: Calculation) -> Iterator[str]:
     searched_spins |= {state.mixture.multiplicity for state in calculation.states if state.mixture}
     if system.open_count and system.open_count + 1 in searched_spins:
         yield cautions.open_shell_limit(system.open_count + 1)
+        yield from cautions.degenerate_shell_warnings(session.orbitals)
     if 1 in searched_spins and not calculation.request.core:
         yield from charge_transfer.search_warnings(session)
     if calculation.ensemble:
@@ -162,7 +164,7 @@ def collect(calculation: Calculation) -> Result:
         warnings += cautions.tdlda_warnings(tdlda)
     if ensemble:
         warnings += cautions.ensemble_warnings(ensemble.members)
-    return Result(
+    result = Result(
         ground=ground,
         states=tuple(states),
         coupled=tuple(_coupled_records(calculation)),
@@ -185,3 +187,4 @@ def collect(calculation: Calculation) -> Result:
         revision=records.REVISION,
         fock_builds=session.engine.builds.count,
     )
+    return replace(result, warnings=(*result.warnings, *alerts(result)))

@@ -46,7 +46,7 @@ def test_an_outdated_result_opens_whole_and_unchanged(name):
         state |= {"solvent_shift": None, "emission_energy": None}
     for state in (expected["ground"], *expected["states"]):
         state |= {"mom_spin_squared": None, "mom_purified_excitation_energy": None}
-        state |= {"equivalent_atoms": []}
+        state |= {"equivalent_atoms": [], "adiabatic_name": None}
     assert result.to_dict() == expected
     assert why_outdated(result) and not why_outdated(replace(result, revision=REVISION))
     assert "later release" in why_outdated(replace(result, revision=REVISION + 1))

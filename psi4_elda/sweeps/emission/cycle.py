@@ -12,6 +12,7 @@ from psi4_elda.engine import System, options, runtime
 from psi4_elda.errors import ConvergenceError, InputError, UnsupportedError
 from psi4_elda.nuclear import surface
 from psi4_elda.nuclear.minimum import may_hide_a_way_down, minimise, shaken, vibrations
+from psi4_elda.properties.alerts import NEAR_CROSSING
 from psi4_elda.results.emission import Emission, Minimum
 from psi4_elda.results.records import State, Vector
 from psi4_elda.results.result import Result
@@ -34,8 +35,6 @@ _ATTEMPTS = 3  # at leaving saddle points, and at finding the promotion that sta
 _SAME_STATE = 0.3
 # With less, the promotion's minimum may not be the coupled state's. `optimize` has this limit too.
 _ONE_PROMOTION = 0.9
-# Below this gap a state decays without light, and one determinant is a poor ground state.
-_NEAR_CROSSING = 0.5 * ELECTRONVOLT
 # What ends one part of the work, and leaves the rest worth doing.
 _FAILURES = (ConvergenceError, UnsupportedError)
 
@@ -166,7 +165,7 @@ def _attempted(setting: Setting, name: str, ground: Minimum) -> Minimum | None:
     except _FAILURES as error:
         setting.warn(f"{name} could not be relaxed. {error}")
         return None
-    if (minimum.emission_energy or 0.0) < _NEAR_CROSSING:
+    if (minimum.emission_energy or 0.0) < NEAR_CROSSING:
         setting.warn(
             f"{name} relaxes to near a crossing with the ground state, where it would decay "
             "without light. Its emission energy means little."

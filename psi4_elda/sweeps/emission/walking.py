@@ -15,6 +15,7 @@ from psi4_elda.errors import ConvergenceError, UnsupportedError
 from psi4_elda.nuclear import surface
 from psi4_elda.nuclear.anchor import Anchor
 from psi4_elda.nuclear.minimum import fragment_count
+from psi4_elda.properties import alerts
 from psi4_elda.results import storage
 from psi4_elda.results.records import Trace
 from psi4_elda.results.result import Result
@@ -92,7 +93,7 @@ class Walk:
         self._found = found
         self._last: Step | None = None
         self._anchor: Anchor | None = None  # of the last step, unless that was read back
-        self._differences: list[str] = []  # the warnings of finite differences in the last solve
+        self._warnings: list[str] = []  # of the last solve, which are stored with it
 
     @property
     def last(self) -> Step:
@@ -132,14 +133,20 @@ class Walk:
                 f"{cause} {cost} To go on all the same, give finite_differences=True, or "
                 "--finite-differences."
             )
-        self._differences.append(f"{cause} {_DIFFERENCES_TAKEN}")
-        self._setting.warn(self._differences[-1])
+        self._warn(f"{cause} {_DIFFERENCES_TAKEN}")
+
+    def _warn(self, text: str) -> None:
+        self._warnings.append(text)
+        self._setting.warn(text)
 
     def _solve(self, geometry: Array) -> tuple[Anchor, surface.SurfacePoint, str]:
         """Continue the state to `geometry`. Return its anchor, its values and its label."""
         molecule = self._setting.molecule_at(geometry)
         with one_state(molecule, self._request(), self._anchor) as calculation:
             solved = target(calculation, has_state=self._found is not None)
+            gap = solved.solution.energy - solved.session.ground_energy
+            if self.state == "S1" and gap < alerts.NEAR_CROSSING:
+                self._warn(f"{alerts.CROSSING} while relaxing. {alerts.CROSSING_ADVICE}")
             if obstacle := surface.obstacle(solved, None):
                 self._allow_differences(
                     cause=f"{self.state} has no analytic gradient, since {obstacle}.",
@@ -153,7 +160,7 @@ class Walk:
         self, geometry: Array, name: str, with_hessian: bool
     ) -> tuple[Step, Array | None]:
         """Return the step to `geometry`, and the Hessian there if it is asked for."""
-        self._differences = []
+        self._warnings = []
         tight = surface.derivative_options()
         last_force = self._last.force if self._last else None
         at_centre = tight if with_hessian else surface.gradient_options(len(geometry), last_force)
@@ -233,9 +240,10 @@ class Walk:
             "gradient": step.gradient.tolist(),
             "label": step.label,
             "trace": storage.encode(step.trace),
-            "warnings": self._differences,
+            "warnings": self._warnings,
         }
-        if not self._differences:  # an analytic gradient outlives a new DISP_SIZE
+        if not any(text.endswith(_DIFFERENCES_TAKEN) for text in self._warnings):
+            # An analytic gradient outlives a new DISP_SIZE.
             inputs = {key: value for key, value in inputs.items() if key != "stencil"}
         self._setting.journal.write(name, step.geometry, content, inputs)
 
@@ -275,6 +283,6 @@ class Walk:
         self._setting.tell(f"{self.state} frequencies, from up to {most} gradients.")
         _, hessian = self._derivatives(geometry, name, with_hessian=True)
         assert hessian is not None
-        content = {"hessian": hessian.tolist(), "warnings": self._differences}
+        content = {"hessian": hessian.tolist(), "warnings": self._warnings}
         self._setting.journal.write(name, geometry, content, inputs)
         return hessian

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 import warnings
 from collections.abc import Sequence
 from itertools import count
@@ -24,6 +25,8 @@ from psi4_elda.workflow.request import Request
 _KIND = "scan point"
 # Of a coordinate in bohr. Geometries that agree to these decimals share a stored point.
 _GEOMETRY_DECIMALS = 7
+# Psi4 names a basis block at random in each run. Its numbers are part of the identity instead.
+_RANDOM_NAME = re.compile(r"anonymous[0-9a-f]{8}", re.IGNORECASE)
 _SUMMARIES = ("scan.txt", "scan.csv", "scan.png")
 
 
@@ -37,7 +40,7 @@ def _settings(request: Request, is_adiabatic: bool) -> str:
     changed["states"] = [label.text for label in request.states]
     if is_adiabatic:
         changed["adiabatic"] = True
-    return repr((options.changed_values(), changed))
+    return _RANDOM_NAME.sub("", repr((options.changed_values(), changed)))
 
 
 def fingerprints(sources: Sequence[Any], request: Request, is_adiabatic: bool) -> list[str]:
@@ -74,7 +77,7 @@ def _scan_identity(first: Any, request: Request, is_adiabatic: bool) -> tuple[Id
         whole = identity_of(system, theory, function_places(system, None))
         # The overlaps depend on a build's order of harmonics, and the contents say more.
         entries = {name: value for name, value in whole.entries.items() if name != "basis"}
-        entries["basis"] = [system.basis_name, system.size]
+        entries["basis"] = [_RANDOM_NAME.sub("", system.basis_name), system.size]
         entries[provenance.BASIS_CONTENTS] = digest(system.basis_contents())
         entries["list of states, keyword or option"] = digest(_settings(request, is_adiabatic))
         names = [system.basis_name, options.value("DF_BASIS_SCF")]

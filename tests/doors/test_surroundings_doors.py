@@ -270,8 +270,9 @@ def test_a_charge_inside_the_molecule_is_warned_of():
 
 
 def test_old_files_open_as_the_gas_phase():
-    paths = sorted((ROOT / "tests" / "data").rglob("result*.json"))
-    assert paths
+    data = ROOT / "tests" / "data"
+    paths = [data / "result-v1.json", *data.glob("a469698/result*.json")]
+    assert len(paths) > 1
     for path in paths:
         assert "surroundings" not in json.loads(path.read_text())
         result = psi4_elda.load(path)

@@ -166,6 +166,19 @@ def test_a_scan_notices_an_edited_basis_file(edited, is_released):
     assert old in [load(path) for path in Path("out").rglob("0001.json*")]
 
 
+def test_a_scan_knows_a_basis_block_by_its_content():
+    job = {"states": TRIPLET, "options": SMALL_GRID, "output": "out"}
+    psi4.basis_helper("assign 6-31g")
+    scan(HYDROGENS[:1], **job)
+    before = contents("out/points")
+    psi4.basis_helper("assign 6-31g")  # under a new random name
+    scan(HYDROGENS[:1], **job)
+    assert contents("out/points") == before
+    psi4.basis_helper("assign 3-21g")
+    with pytest.warns(EldaWarning, match="basis set's file"):
+        scan(HYDROGENS[:1], **job)
+
+
 def test_a_scan_notices_an_edited_ecp():
     library = Path(psi4.core.get_datadir(), "basis", "def2-svp.gbs").read_text()
     job = {"basis": "edited", "options": TINY_GRID | {"scf_type": "pk"}, "output": "out"}

@@ -23,6 +23,7 @@ from psi4_elda.reading.text import TextFile
 GEOMETRY = np.array([[0, 0, 0], [0, 1.43, 1.11], [0, -1.43, 1.11]])
 SHIFT = np.array([1, -2, 0.5])
 TRIPLET = "triplet homo -> lumo"
+CONFIG = {"ncores": 1, "memory": 1}
 
 
 def task(driver="energy", geometry=GEOMETRY, basis="6-31g", molecule=(), **keywords):
@@ -35,7 +36,7 @@ def task(driver="energy", geometry=GEOMETRY, basis="6-31g", molecule=(), **keywo
 
 
 def compute(given, **config):
-    return qcengine.compute(given, "psi4_elda", task_config={"ncores": 1, "memory": 1} | config)
+    return qcengine.compute(given, "psi4_elda", task_config=CONFIG | config)
 
 
 def fixed(geometry, header="", symbols="OHH"):
@@ -133,6 +134,11 @@ def test_resource_errors(tmp_path):
 def test_a_convergence_error():
     error = compute(task(maxiter=1)).error
     assert error.error_type == "convergence_error"
+    if qcengine.__version__.lstrip("v").startswith("0.3"):
+        # It drops the extras unless it raises. Psi4 1.9 and 1.10 come with such a version.
+        with pytest.raises(qcengine.exceptions.ConvergenceError) as raised:
+            qcengine.compute(task(maxiter=1), "psi4_elda", raise_error=True, task_config=CONFIG)
+        error = raised.value
     assert "@eLDA iter" in error.extras["stdout"]
 
 

@@ -20,6 +20,8 @@ from psi4_elda.results.folders import Identity, as_stored, digest, is_close
 from psi4_elda.surroundings import Surroundings
 
 MANIFEST = "checkpoint.json"
+# An entry that no piece of release 0.4 can match: its D2 took a valence charge for an element.
+ECP_DISPERSION = "dispersion for atoms with an ECP"
 # Every other field of ScfOptions joins the identity by itself, so a new one cannot be left out.
 _OPTIONS_WITHOUT_EFFECT = ("max_iterations", "notes", "is_grid_set")
 _OPTIONS_WITH_ENTRIES = (
@@ -104,8 +106,7 @@ def identity_of(system: System, theory: Theory, places: Indices) -> Identity:
     if has_thinned_grid(system):
         entries["grid"]["thinned"] = True
     if system.basis.has_ECP() and theory.semilocal and theory.semilocal.has_psi4s_dispersion:
-        # Release 0.4 and earlier took such an atom's valence charge for its element.
-        entries["dispersion for atoms with an ECP"] = "by element"
+        entries[ECP_DISPERSION] = "by element"
     return Identity(as_stored(entries), _COMPUTED)
 
 

@@ -16,7 +16,7 @@ from psi4_elda.errors import EldaWarning, InputError
 from psi4_elda.results import formats, revisions
 from psi4_elda.results.folders import Identity, digest
 from psi4_elda.results.result import Result, from_dict
-from psi4_elda.session.ownership import function_places, identity_of
+from psi4_elda.session.ownership import ECP_DISPERSION, function_places, identity_of
 from psi4_elda.sweeps import provenance
 from psi4_elda.workflow.calculation import prepared
 from psi4_elda.workflow.placing import placed
@@ -146,6 +146,8 @@ class Points:
     def _difference(self, point: int, data: dict[str, Any]) -> str | None:
         """Name what makes a stored point another scan's, or return None if it is this one's."""
         if "identity" not in data:  # of release 0.4 or earlier
+            if ECP_DISPERSION in self._identity.entries:
+                return ECP_DISPERSION
             is_ours = point in self._inputs and data.get("input") == self._inputs[point]
             return None if is_ours else "input"
         if what := self._identity.difference(data["identity"]):

@@ -12,7 +12,7 @@ from molecules import SMALL_GRID, WATER
 from pyscf import gto
 from qcengine.programs.empirical_dispersion_resources import dashcoeff
 
-from psi4_elda import CheckpointError, InputError, UnsupportedError, run
+from psi4_elda import CheckpointError, EldaWarning, InputError, UnsupportedError, run, scan
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import coordinates, displaced, orbital_basis, semilocal, to_molecule
 
@@ -155,6 +155,19 @@ def test_a_checkpoint_from_when_d2_mistook_an_ecp_atom_is_refused(tmp_path):
     path.write_text(json.dumps(manifest))
     with pytest.raises(CheckpointError, match="another dispersion for atoms with an ECP"):
         run("Cl 0 0 0\nH 0 0 1.3", **job)
+
+
+def test_a_scan_from_when_d2_mistook_an_ecp_atom_is_computed_again(tmp_path):
+    job = {"states": ["triplet homo -> lumo"], "xc": "pbe-d2", "options": SMALL_GRID}
+    (first,) = scan(["Cl 0 0 0\nH 0 0 1.3"], "lanl2dz", output=tmp_path, **job)
+    path = tmp_path / "points/0001.json"
+    point = json.loads(path.read_text())
+    del point["identity"]  # which 0.4 did not write
+    point["result"]["ground"]["energy"] += 1e-4
+    path.write_text(json.dumps(point))
+    with pytest.warns(EldaWarning, match="another dispersion for atoms with an ECP"):
+        (again,) = scan(["Cl 0 0 0\nH 0 0 1.3"], "lanl2dz", output=tmp_path, **job)
+    assert again.ground.energy == pytest.approx(first.ground.energy, abs=1e-8)
 
 
 def test_the_stored_definition_of_d3_is_the_released_one():

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from psi4_elda.arrays import Array
+from psi4_elda.units import ATOMIC_FIELD_IN_V_PER_NM
 
 SOLVATIONS = ("absorption", "equilibrium")
+# In e. Few ions have more, and no force field's atom: more often it is a coordinate or a radius.
+_LARGEST_LIKELY_CHARGE = 4.0
+# In atomic units. An enzyme's reaches about 0.03, and this one pulls electrons out of a molecule.
+_LARGEST_LIKELY_FIELD = 0.1
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,21 @@ class Surroundings:
     def charge_positions(self) -> Array:
         """In bohr, as (charges, 3)."""
         return np.reshape(self.charges, (-1, 4))[:, 1:].copy()
+
+    def doubts(self) -> Iterator[str]:
+        """Warn of a charge or a field so large that its column or its unit is probably wrong."""
+        sizes = np.abs(self.charge_values)
+        if sizes.max(initial=0) > _LARGEST_LIKELY_CHARGE:
+            largest = int(sizes.argmax())
+            yield (
+                f"Point charge {largest + 1} is {self.charge_values[largest]:g} e, which is "
+                "implausibly large. Are its numbers in the order q, x, y, z?"
+            )
+        if self.field and (strength := np.linalg.norm(self.field)) > _LARGEST_LIKELY_FIELD:
+            yield (
+                f"The field is {strength:g} au, which is implausibly strong: it would ionise the "
+                f"molecule. Is it in atomic units? One is {ATOMIC_FIELD_IN_V_PER_NM:.1f} V/nm."
+            )
 
     def __str__(self) -> str:
         return self._in_words(f"{self.solvent} with {self.solvation} solvation")

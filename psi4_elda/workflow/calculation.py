@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import Any
 
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import System, options, start_engine
-from psi4_elda.errors import StateError
+from psi4_elda.errors import EldaWarning, StateError
 from psi4_elda.ground.local_holes import site_session
 from psi4_elda.ground.lowest import find_ground
 from psi4_elda.ground.stored import stored_ground
@@ -143,6 +144,8 @@ def prepared(source: Any, request: Request, **settings: Any) -> Iterator[tuple[S
     with options.overridden(request.options):
         molecule, surroundings = placed(source, request)
         warn_if_moved(source, request)
+        for doubt in surroundings.doubts():  # now, since such a calculation may well fail
+            warnings.warn(doubt, EldaWarning, stacklevel=2)
         system = System(molecule, options.ScfOptions.read(), surroundings=surroundings, **settings)
         theory = Theory.named(request.xc)
         if theory.semilocal:

@@ -136,6 +136,7 @@ def _warnings(calculation: Calculation) -> Iterator[str]:
     yield from cautions.ground_warnings(session.ground.gap)
     yield from cautions.geometry_warnings(system.atomic_numbers, system.charges, system.geometry)
     yield from cautions.lower_symmetry_warnings(session.ground.drop, system.irreps.group)
+    yield from system.surroundings.doubts()
     yield from _surroundings_warnings(calculation)
     yield from calculation.warnings
     yield from calculation.comparisons.warnings

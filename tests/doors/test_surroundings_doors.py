@@ -11,10 +11,11 @@ import numpy as np
 import psi4
 import pytest
 import qcengine
+from ase import Atoms
 from molecules import ROOT, SMALL_GRID, WATER
 
 import psi4_elda
-from psi4_elda import CheckpointError, InputError, UnsupportedError, run
+from psi4_elda import CheckpointError, EldaWarning, InputError, UnsupportedError, run
 from psi4_elda.cli import keywords, main
 
 BOHR = 0.529177210903
@@ -267,6 +268,37 @@ def test_following_into_and_out_of_a_solvent():
 def test_a_charge_inside_the_molecule_is_warned_of():
     (warning,) = run(HYDROGEN, charges=[[0.1, 0.2, 0.4, -0.3]]).warnings
     assert "Are the positions in bohr?" in warning
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"charges": [*CHARGES, [-23, 0, 0, 30]]}, "Point charge 3 is -23 e"),
+        ({"field": [3, 0, 4]}, "The field is 5 au"),
+        ({"options": PERTURB | {"perturb_dipole": [0, 5, 0]}}, "The field is 5 au"),
+    ],
+)
+def test_implausible_surroundings_are_warned_of_at_every_door(keywords, message):
+    atoms = Atoms("He", calculator=psi4_elda.ase.Calculator(**keywords))
+    psi4.geometry("He 0 0 0" + FIXED)
+    doors = [
+        lambda: run("He 0 0 0", **keywords),
+        lambda: psi4_elda.scan(["He 0 0 0"], **keywords)[0],
+        lambda: psi4.energy("elda", return_wfn=True, **keywords)[1].elda,
+        lambda: atoms.get_potential_energy() and atoms.calc.elda,
+    ]
+    for door in doors:
+        with pytest.warns(EldaWarning, match=message):
+            result = door()
+        assert message in result.describe()
+
+
+def test_the_command_line_warns_of_an_implausible_charge(tmp_path, capsys):
+    (tmp_path / "he.xyz").write_text("He 0 0 0")
+    (tmp_path / "q.txt").write_text("23 0 30 1")
+    assert main(["run", "he.xyz", "--basis", "sto-3g", "--charges", "q.txt"]) == 0
+    assert "Point charge 1 is 23 e" in capsys.readouterr().out
+    assert not run("He 0 0 0", charges=CHARGES, field=FIELD).warnings
 
 
 def test_old_files_open_as_the_gas_phase():

@@ -14,8 +14,8 @@ from typing import Any
 from psi4_elda.errors import InputError
 from psi4_elda.reading import formats
 from psi4_elda.reading.atoms import MAX_ATOMS, check_size, fields, looks_like_atom
-from psi4_elda.reading.psi4_format import is_psi4_format, read_psi4_format
-from psi4_elda.reading.text import TextFile
+from psi4_elda.reading.psi4_format import check_lone_atom, is_psi4_format, read_psi4_format
+from psi4_elda.reading.text import Line, TextFile
 from psi4_elda.reading.xyz import frames, read_xyz
 
 # A trajectory holds many geometries, so it may be larger than the file of one.
@@ -49,7 +49,7 @@ def read_molecule(file: TextFile, replaced: Collection[str] = (), in_scan: bool 
     if found := formats.structures(file, replaced):
         return formats.only_one(found).as_text(replaced)
     if is_psi4_format(file):
-        return read_psi4_format(file)
+        return read_psi4_format(file, replaced)
     return read_xyz(file, replaced, in_scan)
 
 
@@ -72,6 +72,8 @@ def resolve_molecule(source: Any, replaced: Collection[str] = ()) -> Any:
         _check_string_size(source)
     if _is_path(source):
         return read_molecule(TextFile.read(source), replaced)
+    if isinstance(source, str):
+        check_lone_atom(Line("The molecule", 1, source.strip()))
     return source
 
 

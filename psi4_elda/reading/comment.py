@@ -1,18 +1,37 @@
-"""What an XYZ file's comment says of charge and spin."""
+"""What a comment says of charge, spin and the unit of length."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from psi4_elda.reading.atoms import read_whole_number
 from psi4_elda.reading.columns import PROPERTIES
 from psi4_elda.reading.text import Line
 
 _CHARGE = r"(?:(?:total|tot|net|molecular|mol|formal|system)[ _.-]?)?(?:charge|chrg|chg)"
 _MULTIPLICITY = r"(?:(?:spin|molecular|total)[ _-]?)?(?:multiplicity|multi|mult|mul)|2s ?\+ ?1"
-_UNPAIRED = r"uhf|n?[ _]?unpaired(?:[ _]electrons)?"
+_UNPAIRED = r"uhf(?! \d-\d)|n?[ _]?unpaired(?:[ _]electrons)?"
 # What stands between a name and its number, then the number.
-_ASSIGNMENT = r"""["']?(?: ?[:=] ?| is | of | )["']?([+-]?\d[\w./+-]{0,9})"""
+_ASSIGNMENT = (
+    r"""["']?(?: ?[:=] ?| is | of | |(?<=ge|rg|hg)(?=[+-]))["'(\[]?"""
+    r"((?:[+-] ?)?\.?\d(?:[\w./+-]|,\d){0,20})"
+)
+# Whatever follows an equals sign is meant as the value. These words are dealt with elsewhere.
+_OTHER_VALUE = r"""["']? ?= ?(?! ?["'(\[]?(?:(?:[+-] ?)?\.?\d|neutral|\w+let|\w+tet))(\S*)"""
+# An energy is often in atomic units too, and Au is gold.
+_ENERGY = re.compile(
+    r"(\.\d+(e[+-]?\d+)?|\b(\w*energ\w*|e|dipoles?|field|forces?|gradients?)([ _]units?)?)"
+    r"[ :=(\[/]*(in )?(a\.? ?u\b|atomic units)",
+    re.IGNORECASE,
+)
+_OTHER_UNIT = re.compile(
+    r"(?<![a-z])(bohrs?|a\. ?u\b\.?|atomic units?|positions\{atomic_unit"
+    r"|(in |[(\[])(?-i:au|AU|a0)\b"
+    r"""|units?["' :=(]+(au|a_?0|atomic|nm|pm|nanomet\w+|picomet\w+))(?![a-z])""",
+    re.IGNORECASE,
+)
 _SPIN = re.compile(r"(?<![\w-])(?:total[ _])?(?:spin|magmom)\W{1,4}(\d[\d./]*)", re.IGNORECASE)
 _ION = re.compile("(di|tri)?(an|cat)ion(ic)?")
 SPIN_WORDS = {"doublet": 2, "triplet": 3, "quartet": 4, "quintet": 5, "sextet": 6}
@@ -38,22 +57,15 @@ class Comment:
     spin_words: tuple[str, ...]
 
 
-def _whole_number(line: Line, text: str) -> int:
-    """Read "-2", "2.0" or "2-"."""
-    if re.fullmatch(r"[+-]?\d+(\.0*)?", text):
-        return int(text.partition(".")[0])
-    if re.fullmatch(r"\d+[+-]", text):
-        return int(text[-1] + text[:-1])
-    raise line.error(f"Write the charge and multiplicity as whole numbers, not {text}.")
-
-
 def _named_values(line: Line, text: str, names: str) -> set[int]:
     """Return every number that `text` assigns to a name, as in "charge=1" or "charge is 1".
 
     `names` is a regular expression for the name's spellings. `line` is quoted in an error.
     """
-    found = re.findall(rf"(?<![\w-])(?:{names}){_ASSIGNMENT}", text, re.IGNORECASE)
-    return {_whole_number(line, number) for number in found}
+    found = []
+    for value in (_ASSIGNMENT, _OTHER_VALUE):
+        found += re.findall(rf"(?<![\w-])(?:{names}){value}", text, re.IGNORECASE)
+    return {read_whole_number(line, number.replace(" ", "")) for number in found}
 
 
 def _agreed(line: Line, what: str, named: set[int], from_pair: int | None) -> int | None:
@@ -89,3 +101,19 @@ def read_comment(line: Line) -> Comment:
         ion_words=tuple(word for word in words if _ION.fullmatch(word)),
         spin_words=tuple(word for word in words if word in SPIN_WORDS),
     )
+
+
+def check_no_other_unit(lines: Iterable[Line], advice: str) -> None:
+    """Refuse a remark that lengths may not be in angstrom. `advice` says how to state the unit."""
+    for line in lines:
+        if found := _OTHER_UNIT.search(_ENERGY.sub("", line.text)):
+            unit = found[0].lower().strip("([")
+            raise line.error(f"Lengths are read in angstrom, but this speaks of {unit}. {advice}")
+
+
+def check_no_charge_or_spin(remarks: Iterable[Line], advice: str) -> None:
+    """Refuse a charge or a high spin in remarks that are not read. `advice` says where they go."""
+    for line in remarks:
+        comment = read_comment(line)
+        if comment.charge or (comment.multiplicity or 1) > 1:
+            raise line.error(f"A charge or a multiplicity is not read from here. {advice}")

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 from qcelemental import molparse
 
 from psi4_elda.errors import InputError
 from psi4_elda.reading import atoms
+from psi4_elda.reading.comment import check_no_charge_or_spin, check_no_other_unit
 from psi4_elda.reading.text import Line, TextFile
 from psi4_elda.reading.xyz import COUNT
 
 _OPENING = re.compile(r"molecule( \w+)? ?\{", re.IGNORECASE)
+_PAIR = r"[+-]?\d+[ ,]+\d+"
+_UNITS = re.compile(r"units?[ =]", re.IGNORECASE)
+_FORMULA = re.compile(r"[A-Za-z]{1,2}\d+|[BCNOPSFHI]{2}")
 _DIRECTIVE = re.compile(
-    r"--|[+-]?\d+[ ,]+\d+|no_?com|no_?reorient|units?[ =]+(bohr|au|a\.u\.|ang|angstrom)"
+    rf"--|{_PAIR}|no_?com|no_?reorient|units?[ =]+(bohr|au|a\.u\.|ang|angstrom)"
     r"|symmetry[ =]+\w+",
     re.IGNORECASE,
 )
@@ -76,13 +81,43 @@ def _atom(line: Line) -> atoms.Atom:
     """Read an atom's line, keeping a label, a ghost's mark or a mass."""
     first = (atoms.fields(line) or [""])[0]
     # A label can choose a basis, so it is kept.
-    is_labelled = first[:1].isalpha() and not first.isalpha() and atoms.element(first)
+    name = atoms.plain_name(first)
+    is_labelled = first[:1].isalpha() and not first.isalpha() and name and name.isalpha()
     if is_labelled or _GHOST_OR_ISOTOPE.fullmatch(first):
         return atoms.read_atom(line, name=first)
     return atoms.read_atom(line)
 
 
-def read_psi4_format(file: TextFile) -> str:
+def check_lone_atom(line: Line) -> None:
+    """Refuse a whole molecule of one word that may be a formula or SMILES, like N2 or CO."""
+    if _FORMULA.fullmatch(line.text) and (symbol := atoms.element(line.text)):
+        raise line.error(
+            f"A formula or SMILES is not read. Give the atoms' positions, or write {symbol} for "
+            "one such atom."
+        )
+
+
+def _check_said_once(lines: list[Line]) -> None:
+    """Refuse a second unit, or a second value of a variable."""
+    seen: dict[str, Line] = {}
+    for line in lines:
+        if _UNITS.match(line.text) or _VARIABLE.fullmatch(line.text):
+            name = "units" if _UNITS.match(line.text) else line.text.split("=")[0].strip().lower()
+            if seen.setdefault(name, line) is not line:
+                raise line.error(f"Line {seen[name].number} gives {name} already.")
+
+
+def _check_remarks(file: TextFile, lines: list[Line], replaced: Collection[str]) -> None:
+    """Refuse a unit or a charge that only a comment gives. `lines` are the molecule's own."""
+    if not any(_UNITS.match(line.text) for line in lines):
+        check_no_other_unit(file.lines(), "Add a line 'units bohr' or 'units angstrom'.")
+    is_replaced = "charge" in replaced and "multiplicity" in replaced
+    if not is_replaced and not any(re.fullmatch(_PAIR, line.text) for line in lines):
+        remarks = [line for line in file.lines() if "#" in line.text]
+        check_no_charge_or_spin(remarks, "Start the molecule with a line such as '1 2'.")
+
+
+def read_psi4_format(file: TextFile, replaced: Collection[str] = ()) -> str:
     """Return the file's molecule string, with Cartesian atoms tidied and the whole checked."""
     lines = _inside_block(_without_comments(file))
     atoms_and_variables = [line for line in lines if not _DIRECTIVE.fullmatch(line.text)]
@@ -90,6 +125,10 @@ def read_psi4_format(file: TextFile) -> str:
     if not atom_lines:
         raise InputError(f"{file.name} has no atoms.")
     atoms.check_size(atom_lines)
+    if len(atom_lines) == 1:
+        check_lone_atom(atom_lines[0])
+    _check_said_once(lines)
+    _check_remarks(file, lines, replaced)
     has_variables = len(atom_lines) < len(atoms_and_variables)
     tidied = {}
     if has_variables or _is_zmatrix(atom_lines):

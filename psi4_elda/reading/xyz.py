@@ -6,11 +6,10 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import pairwise, zip_longest
 
-from qcelemental import periodictable
-
 from psi4_elda.errors import InputError
 from psi4_elda.reading import atoms
 from psi4_elda.reading.columns import PROPERTIES, check_properties
+from psi4_elda.reading.comment import check_no_charge_or_spin, check_no_other_unit
 from psi4_elda.reading.electrons import charge_and_multiplicity
 from psi4_elda.reading.text import Line, TextFile
 
@@ -96,16 +95,8 @@ def _check_one_frame(first_line: Line, body: Sequence[Line], in_scan: bool) -> N
         )
 
 
-def _check_comment(comment: Line, unit: str | None) -> None:
-    """Refuse a comment that casts doubt on the coordinates, and warn of a periodic cell.
-
-    `unit` is the word after the count of atoms, such as "bohr", if there is one.
-    """
-    if not unit and re.search(r"\bbohrs?\b", comment.text, re.IGNORECASE):
-        raise comment.error(
-            "XYZ files are in angstrom, but the comment speaks of bohr. Put 'bohr' or 'angstrom' "
-            "after the number of atoms."
-        )
+def _check_comment(comment: Line) -> None:
+    """Refuse a comment that moves the coordinates' columns, and warn of a periodic cell."""
     check_properties(comment)
     if re.search(r"(?<!\w)(lattice|cell) ?=", comment.text, re.IGNORECASE):
         atoms.warn_of_cell(comment.file)
@@ -138,10 +129,19 @@ def read_xyz(file: TextFile, replaced: Collection[str] = (), in_scan: bool = Fal
         atoms.check_x_comes_first(found)
     atoms.check_overlaps(found)
 
+    if not unit:
+        check_no_other_unit(
+            [comment, *body] if comment else body,
+            "Start the file with the number of atoms, followed by 'bohr' or 'angstrom'.",
+        )
+    if not ("charge" in replaced and "multiplicity" in replaced):
+        remarks = [line for line in body if line.text.startswith("#")]
+        check_no_charge_or_spin(remarks, "Put it in the one comment line, before the atoms.")
+
     molecule = [str(atom) for atom in found]
     if comment:
-        _check_comment(comment, unit)
-        protons = sum(periodictable.to_Z(atom.name) for atom in found)
+        _check_comment(comment)
+        protons = atoms.count_protons(found)
         if pair := charge_and_multiplicity(comment, atom_lines, protons, replaced):
             molecule.insert(0, "{} {}".format(*pair))
     if unit and unit.lower() in ("bohr", "au"):

@@ -213,11 +213,11 @@ def test_files_of_charges(name, text, tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("a.txt", "1 0 0 2\nO 0 0 1\n", "line 2: a point charge is four"),
+        ("a.txt", "1 0 0 2\nO 0 0 1\n", "line 2: A point charge is four"),
         ("a.txt", "1 0 0 nan\n", "line 1"),
         ("a.txt", "3\n1 0 0 2\n", "announces 3"),
         ("a.txt", "# none\n", "no point charges"),
-        ("a.pqr", "ATOM 1 N ALA 1 0.000 0.000 2.000 0.5000\n", "line 1: a PQR line"),
+        ("a.pqr", "ATOM 1 N ALA 1 0.000 0.000 2.000 0.5000\n", "line 1: A PQR line"),
         ("a.pdb", "ATOM\n", "has no charges"),
     ],
 )

@@ -398,7 +398,7 @@ def test_what_is_left_out_is_warned_of(text, message):
         (MOL.replace("M  END\n", ""), "M  END"),
         (MOL.replace("  3  2", "  4  2"), "RDKit finds no valid atoms"),
         (MOL.replace(" H  ", " R  "), "line 6: This is a query or a group"),
-        (MOL + "> <charge>\n-1\n", "add up to 1, but a data field says -1"),
+        (MOL + "> <charge>\n-1\n", "add up to 1, but a data field or the title says -1"),
         (MOL.replace("0.7570", "0.0000").replace("0.5870", "0.0000"), "no geometry"),
         (PDB.replace("HOH A   1  ", "HOH A   1    "), "line 3: A PDB atom needs x, y and z"),
         (PDB.replace("HG11", "HG  "), "HG may be Hg or H"),

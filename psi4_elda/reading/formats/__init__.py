@@ -18,11 +18,17 @@ from psi4_elda.reading.xyz import COUNT
 
 # An output repeats its input, whose geometry may be far from the one that it ends with.
 _OUTPUT_BANNER = re.compile(r"Welcome to Q-Chem|Entering Gaussian System|\* O   R   C   A \*")
+# The one kind that its name must tell: C is methane there, and a carbon atom in a Psi4 file.
+_LINE_NOTATIONS = (".smi", ".smiles", ".can", ".ism", ".inchi")
 
 
 def structures(file: TextFile, replaced: Collection[str]) -> Iterator[Structure] | None:
     """Return the file's structures in order, or None if it is in none of these formats."""
     lines = file.lines()
+    if file.name.lower().endswith(_LINE_NOTATIONS):
+        raise lines[0].error(
+            "SMILES and InChI hold no geometry. Make one, as `obabel --gen3d` does."
+        )
     # A MOL block's title may be a number, and an XYZ file's comment may be anything.
     if mol.matches(lines):
         return mol.read(file, replaced)

@@ -15,8 +15,7 @@ from qcelemental import covalentradii
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from psi4_elda.reading.atoms import Atom
-from psi4_elda.reading.formats.structure import count_protons, symbol_of
+from psi4_elda.reading.atoms import Atom, count_protons, symbol_of
 
 # The elements whose bonds are regular enough to judge by.
 NONMETALS = frozenset(["H", "B", "C", "N", "O", "F", "Si", "P", "S", "Cl", "As", "Se", "Br", "I"])

@@ -7,13 +7,23 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import TypeVar
 
 from qcelemental import molparse, periodictable
 
 from psi4_elda.errors import EldaWarning
-from psi4_elda.reading.atoms import Atom, check_overlaps, check_size, element
+from psi4_elda.reading.atoms import (
+    Atom,
+    check_overlaps,
+    check_size,
+    count_protons,
+    element,
+    plain_name,
+)
 from psi4_elda.reading.electrons import possible_pair
 from psi4_elda.reading.text import Line
+
+Value = TypeVar("Value")
 
 # A charge and a multiplicity, as two groups of a pattern.
 PAIR = r"([+-]?\d{1,3})[ ,]+\+?(\d{1,3})"
@@ -58,28 +68,20 @@ def atom_name(line: Line, label: str, mass: str | None = None, is_ghost: bool = 
 
     `mass` is a mass number, or a mass in daltons.
     """
-    symbol = element(_LABEL_NUMBER.sub("", label))
+    letters = _LABEL_NUMBER.sub("", label)
+    symbol = element(letters)
     if not symbol:
         raise line.error(f"{label[:20]!r} is not an element's symbol or atomic number.")
     if is_ghost:
         return f"@{symbol}"
     if mass is None:
-        return symbol
+        return plain_name(letters) or symbol
     try:
         daltons = periodictable.to_mass(symbol + mass) if mass.isdigit() else float(mass)
         molparse.reconcile_nucleus(E=symbol, mass=daltons, verbose=0)
     except Exception:  # QCElemental's errors share no base class
         raise line.error(f"{symbol} has no isotope of mass {mass[:20]}.") from None
     return f"{symbol}@{daltons}"
-
-
-def symbol_of(atom: Atom) -> str:
-    """Return an atom's element, without its mass. A ghost has none, so it is empty."""
-    return atom.name.partition("@")[0]
-
-
-def count_protons(atoms: Iterable[Atom]) -> int:
-    return sum(periodictable.to_Z(symbol) for symbol in map(symbol_of, atoms) if symbol)
 
 
 def without_comments(lines: Iterable[Line], comment: str) -> list[Line]:
@@ -100,6 +102,16 @@ def search(lines: Iterable[Line], pattern: str) -> re.Match[str] | None:
     """Return the first match of the pattern in any of the lines, in any letter case."""
     compiled = re.compile(pattern, re.IGNORECASE)
     return next(filter(None, (compiled.search(line.text) for line in lines)), None)
+
+
+def agreed(what: str, statements: Iterable[tuple[Line, Value]]) -> Value | None:
+    """Return the one value that these lines give for `what`, or None if there are no lines."""
+    found = list(statements)
+    for line, value in found[1:]:
+        first_line, first = found[0]
+        if value != first:
+            raise line.error(f"This contradicts {what} on line {first_line.number}.")
+    return found[0][1] if found else None
 
 
 def warn_of_surroundings(lines: Sequence[Line], pattern: str) -> None:

@@ -7,11 +7,17 @@ import re
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from psi4_elda.reading.atoms import Atom, check_decimal_marks, fields, warn_of_cell
+from psi4_elda.reading.atoms import (
+    Atom,
+    check_decimal_marks,
+    count_protons,
+    fields,
+    read_whole_number,
+    warn_of_cell,
+)
 from psi4_elda.reading.formats.structure import (
     Structure,
     atom_name,
-    count_protons,
     search,
     warn_of_surroundings,
     without_comments,
@@ -26,7 +32,11 @@ Groups = dict[str, list[Line]]
 _SHELLS = re.compile(r"(\S+) ((?:\d{1,4}(?:-\d{1,4})?[, ]*)+)\( ?(\d)(?:/([1-9]\d?))? ?\)")
 _DEGENERACIES = {"e": 2, "t": 3, "g": 4, "h": 5}  # by an irrep's first letter
 _SURROUNDINGS = r"^\$(cosmo|point_charges|electrostatic field)\b"
-_WHOLE = r"([+-]?\d{1,3})(?:\.0*)?(?![\d.])"
+_HEADING = re.compile(r"\$coord( (angs\w*|bohrs?|file ?= ?\S+|natoms ?= ?\d+))*", re.IGNORECASE)
+_ROW = re.compile(r"([+-]?[\d.][\d.ed+-]*[ ,]+){3}[a-z]{1,2}( f)?", re.IGNORECASE)
+# The names under which Turbomole and xtb give the charge, and the number of unpaired electrons.
+_ASSIGNMENT = re.compile(r"\b(charge|chrg|unpaired|uhf|spin)\b[ =:]*(.*?)(?= [a-z]|$)")
+_NUMBER_GROUPS = ("eht", "set", "charge", "chrg", "spin", "uhf")
 
 
 class _Statement(NamedTuple):
@@ -43,14 +53,15 @@ def matches(lines: list[Line]) -> bool:
 
 def _groups(file: TextFile) -> Groups:
     groups: Groups = {}
-    group: list[Line] = []
+    name = ""
     for line in without_comments(file.lines(), "#.*"):
         if line.text.startswith("$"):
             name = line.text.split()[0][1:].lower()
             if name == "coord" and name in groups:
                 raise line.error("A second geometry starts here. Keep one in each file.")
-            group = groups[name] = []
-        group.append(line)
+        elif name not in ("coord", "grad") and _ROW.fullmatch(line.text):
+            raise line.error("This looks like an atom, but it is outside $coord.")
+        groups.setdefault(name, []).append(line)
     return groups
 
 
@@ -65,16 +76,24 @@ def _coord_file(file: TextFile, groups: Groups) -> str | None:
     return _beside(file, named[1]) if named else None
 
 
+def _joined(control: Groups, coord: Groups) -> Groups:
+    """Return both files' groups. Where each states a charge or a spin, both are kept."""
+    stated_twice = set(control) & set(coord) & set(_NUMBER_GROUPS)
+    return control | coord | {name: control[name] + coord[name] for name in stated_twice}
+
+
 def _with_its_partner(file: TextFile) -> Groups:
     """Join a control file with its coord, or a coord with the control file that names it."""
     groups = _groups(file)
     if path := _coord_file(file, groups):
-        return groups | _groups(TextFile.read(path))
+        if rows := groups["coord"][1:]:
+            raise rows[0].error("$coord names a file, so it cannot have atoms too.")
+        return _joined(groups, _groups(TextFile.read(path)))
     if os.path.isfile(path := _beside(file, "control")):
         control = _groups(TextFile.read(path))
         own_path = _beside(file, os.path.basename(file.name))
         if os.path.normpath(_coord_file(file, control) or path) == os.path.normpath(own_path):
-            return control | groups
+            return _joined(control, groups)
     return groups
 
 
@@ -82,14 +101,16 @@ def _atoms(heading: Line, rows: list[Line]) -> list[Atom]:
     """Read lines of x, y, z and the element. An `f` after it freezes the atom, and q is a dummy."""
     if search([heading], r"\bfrac"):
         raise heading.error("Fractional coordinates are not read.")
+    if not _HEADING.fullmatch(heading.text) or search([heading], "angs.* bohr|bohr.* angs"):
+        raise heading.error("The unit after $coord is angs or bohr.")
     builder = Builder(variables={})
     for line in rows:
         check_decimal_marks(line)
         words = fields(line)
-        if len(words) < 4:
-            raise line.error("An atom needs x, y and z, and then its element.")
+        if len(words) < 4 or not re.fullmatch("(f[xyz]*)?", "".join(words[4:]).lower()):
+            raise line.error("An atom needs x, y and z, then its element, and at most an f.")
         name = None if words[3].lower() == "q" else atom_name(line, words[3])
-        builder.add_cartesian(line, words[3], name, words)
+        builder.add_cartesian(line, words[3], name, words[:3])
     return builder.atoms
 
 
@@ -124,27 +145,37 @@ def _occupation_statements(
         raise second[0].error("These open shells may not be high-spin. Pass multiplicity=.")
     if not search(groups.get("atoms", []), r"\becp ?="):
         yield _Statement("charge", protons - round(sum(counts)), heading)
-    elif not {"charge", "eht"} & set(groups) and "charge" not in replaced:
+    elif not {"charge", "chrg", "eht"} & set(groups) and "charge" not in replaced:
         raise heading.error("With an ECP, the occupations do not give the charge. Pass charge=.")
+
+
+def _stated_words(file: TextFile, groups: Groups) -> Iterator[tuple[str, Line, str]]:
+    """Yield each word that gives the charge or the unpaired electrons: which, its line, itself."""
+    for name in _NUMBER_GROUPS:
+        is_bare = False  # whether the lines are numbers, as under "$charge from ridft"
+        for line in groups.get(name, []):
+            if line.text.lower() == "$uhf":  # Turbomole's switch, rather than xtb's count
+                continue
+            if line.text.startswith("$"):
+                is_bare = bool(search([line], r"^\$charge( from\b|$)"))
+            elif is_bare:
+                yield "charge", line, line.text.split()[0]
+            elif name not in ("eht", "set"):
+                raise line.error(f"The value of ${name} goes on that same line.")
+            if not is_bare:
+                for key, word in _ASSIGNMENT.findall(line.text.lower()):
+                    yield "charge" if key in ("charge", "chrg") else "multiplicity", line, word
+    for what, name in (("charge", ".CHRG"), ("multiplicity", ".UHF")):
+        if os.path.isfile(path := _beside(file, name)):
+            line = TextFile.read(path).lines()[0]
+            yield what, line, line.text
 
 
 def _number_statements(file: TextFile, groups: Groups) -> Iterator[_Statement]:
     """Yield the charges and the counts of unpaired electrons that Turbomole and xtb write."""
-    places = [
-        ("charge", groups.get("eht", []), rf"\bcharge ?= ?{_WHOLE}"),
-        ("multiplicity", groups.get("eht", []), rf"\bunpaired ?= ?{_WHOLE}"),
-        ("charge", groups.get("charge", [])[1:], rf"^{_WHOLE}"),
-        ("charge", groups.get("chrg", []), rf"^\$chrg {_WHOLE}"),
-        ("multiplicity", groups.get("spin", []), rf"^\$spin {_WHOLE}"),
-    ]
-    for what, name in (("charge", ".CHRG"), ("multiplicity", ".UHF")):
-        if os.path.isfile(path := _beside(file, name)):
-            places.append((what, TextFile.read(path).lines()[:1], rf"^{_WHOLE}"))
-    for what, lines, pattern in places:
-        for line in lines:
-            if found := search([line], pattern):
-                number = int(found[1])
-                yield _Statement(what, number if what == "charge" else abs(number) + 1, line)
+    for what, line, word in _stated_words(file, groups):
+        number = read_whole_number(line, word)
+        yield _Statement(what, number if what == "charge" else abs(number) + 1, line)
 
 
 def _agreed(what: str, statements: list[_Statement], replaced: Collection[str]) -> int | None:

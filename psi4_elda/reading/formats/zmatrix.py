@@ -5,32 +5,44 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.reading.atoms import Atom, check_size, fields, read_number
+from psi4_elda.reading.atoms import UNSIGNED, Atom, check_decimal_marks, check_size, read_number
+from psi4_elda.reading.formats.structure import agreed
 from psi4_elda.reading.text import Line
 
-# A name and its value. What follows, such as the steps of a scan, is not read.
-_DEFINITION = re.compile(r"([a-z]\w*)[ ,=\[]+([^\s,;\]]+)", re.IGNORECASE)
+# The lines that may define each variable, by its name in lower case.
+Variables = dict[str, list[Line]]
+
+_NAME = r"[a-z]\w*"
+# A name and its value, then perhaps the steps of a scan, and letters such as Gaussian's S and F.
+_DEFINITION = re.compile(
+    rf"{_NAME}[ ,=\[]+([+-]?{UNSIGNED})(?:[ ,]+(?:[+-]?{UNSIGNED}|[a-z]))*[ ,\]]*", re.IGNORECASE
+)
+_TERM = re.compile(rf"[+-]?(?:{UNSIGNED}|{_NAME})", re.IGNORECASE)
 _IN_LINE = 1e-6  # the sine of an angle between three atoms that define no plane
 _DECIMALS = 12  # of a computed coordinate, so that a plane's zeros are exact
 
 
-def read_variables(lines: Iterable[Line]) -> dict[str, float]:
-    """Return the values in lines such as "R1=1.09", by lower-case name. Others are passed over."""
-    variables: dict[str, float] = {}
+def read_variables(lines: Iterable[Line]) -> Variables:
+    """Sort lines such as "R1=1.09" by their names. Each is read only if an atom needs it."""
+    variables: Variables = {}
     for line in lines:
-        match = _DEFINITION.match(line.text)
-        if match and (value := read_number(match[2])) is not None:
-            variables.setdefault(match[1].lower(), value)
+        if name := re.match(rf"({_NAME})[ ,=]", line.text, re.IGNORECASE):
+            variables.setdefault(name[1].lower(), []).append(line)
     return variables
 
 
-def is_definition(line: Line) -> bool:
-    """Say whether the line gives a variable its value. No row of a Z-matrix has two words."""
-    return "=" in line.text or len(fields(line)) == 2
+def defined_value(line: Line) -> float:
+    """Return the value that a line such as "R1=1.09" gives its variable."""
+    check_decimal_marks(replace(line, text=line.text.replace("=", " ")))
+    match = _DEFINITION.fullmatch(line.text)
+    if not match or (value := read_number(match[1])) is None:
+        raise line.error("A variable's value must be one number.")
+    return value
 
 
 def _across(axis: Array, towards: Array) -> Array | None:
@@ -43,21 +55,53 @@ def _across(axis: Array, towards: Array) -> Array | None:
 class Builder:
     """Collects atoms. A Z-matrix starts at the origin, goes along z, then into the xz plane."""
 
-    def __init__(self, variables: dict[str, float], is_in_radians: bool = False) -> None:
+    def __init__(self, variables: Variables, is_in_radians: bool = False) -> None:
         self.atoms: list[Atom] = []  # without the dummies
+        self.used_variables: set[str] = set()
         self._variables = variables
         self._angle_unit = 1.0 if is_in_radians else math.pi / 180
         self._labels: list[str] = []
         self._positions: list[Array] = []
+        self._is_zmatrix = False  # whether any row so far is one of a Z-matrix
+
+    @property
+    def internal_width(self) -> int:
+        """The number of words that the next row needs, if it is one of a Z-matrix."""
+        return 2 * min(len(self._labels), 3)
+
+    def is_value(self, word: str) -> bool:
+        """Say whether the word is a number or a variable."""
+        return read_number(word) is not None or word.lower().lstrip("+-") in self._variables
+
+    def is_reference(self, word: str) -> bool:
+        """Say whether the word could name an atom, by its number or by its label."""
+        return (word.isdecimal() and int(word) > 0) or word.lower() in self._labels
+
+    def is_cartesian(self, words: Sequence[str]) -> bool:
+        """Tell x, y and z from a Z-matrix's row, which may have been cut short to three words."""
+        return len(words) == 3 and not (self._is_zmatrix and self.is_reference(words[0]))
 
     def _value(self, line: Line, word: str) -> float:
-        """Read a number, or a variable with or without a sign."""
+        """Read a number, or a variable with or without a sign, or a sum of those in braces."""
+        if word.startswith("{") and word.endswith("}"):
+            terms = _TERM.findall(word)
+            if (
+                not terms
+                or "".join(terms) != word[1:-1]
+                or any(t[0] not in "+-" for t in terms[1:])
+            ):
+                raise line.error(f"{word[:20]!r} is not a sum of numbers and variables.")
+            return sum(self._value(line, term) for term in terms)
         if (number := read_number(word)) is not None:
             return number
         name = word.lower().removeprefix("+").removeprefix("-")
         if name not in self._variables:
             raise line.error(f"{word[:20]!r} is not a number, nor a variable that has a value.")
-        return -self._variables[name] if word.startswith("-") else self._variables[name]
+        self.used_variables.add(name)
+        definitions = self._variables[name]
+        value = agreed(f"the value of {name}", ((at, defined_value(at)) for at in definitions))
+        assert value is not None
+        return -value if word.startswith("-") else value
 
     def _row(self, line: Line, word: str) -> int:
         """Return the place of the earlier row that has this number or label."""
@@ -75,18 +119,19 @@ class Builder:
             check_size([atom.line for atom in self.atoms])
 
     def add_cartesian(self, line: Line, label: str, name: str | None, words: Sequence[str]) -> None:
-        """Add an atom at the x, y and z that `words` start with. A dummy's `name` is None."""
-        if len(words) < 3:
-            raise line.error("An atom needs its element, and x, y and z.")
-        self._add(line, label, name, np.array([self._value(line, word) for word in words[:3]]))
+        """Add an atom at the x, y and z of `words`. A dummy's `name` is None."""
+        if len(words) != 3:
+            raise line.error(f"An atom needs x, y and z, but this one has {len(words)} values.")
+        self._add(line, label, name, np.array([self._value(line, word) for word in words]))
 
     def add_internal(self, line: Line, label: str, name: str | None, words: Sequence[str]) -> None:
         """Add an atom by `words`: an atom and a distance, then so for an angle and a dihedral."""
-        needed = min(len(self._labels), 3)
-        if len(words) != 2 * needed:
+        if len(words) != self.internal_width:
             raise line.error(
-                f"This row of a Z-matrix needs {needed} earlier atoms, each followed by a value."
+                f"This atom needs x, y and z or, in a Z-matrix, {self.internal_width // 2} earlier "
+                "atoms, each followed by a value."
             )
+        self._is_zmatrix = True
         rows = [self._row(line, word) for word in words[::2]]
         values = [self._value(line, word) for word in words[1::2]]
         if len(set(rows)) < len(rows):

@@ -26,6 +26,7 @@ _MARKS = (
 )
 # Word processors' minus signs, and marks that take no room on screen.
 _TIDY = str.maketrans("−–", "--", "\ufeff\u200b\x1a")
+_FAILED_CELL = re.compile(r'"?#(N/A|(DIV/0|NULL|NUM|REF|VALUE)!|NAME\?)')
 
 
 def _encoding(data: bytes) -> str:
@@ -135,4 +136,7 @@ class TextFile:
         ]
         if not found:
             raise InputError(f"{self.name} is empty.")
+        for line in found:
+            if _FAILED_CELL.match(line.text):
+                raise line.error("This starts with a spreadsheet's error, rather than a comment.")
         return found

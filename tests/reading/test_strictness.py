@@ -307,6 +307,7 @@ def test_charges_as_people_write_them(tmp_path, name, text):
         ("a.txt", ROWS + "units bohr\n", 3, "too late"),
         ("a.txt", ("2\n" + ROWS) * 2, 4, "count is given again"),
         ("a.txt", "0,5 1,5\n", 1, "decimal mark"),
+        ("a.csv", "0.5,0.0,0.0,2.0\n#N/A,0.0,0.0,3.0\n", 2, "spreadsheet's error"),
         ("a.txt", "1_0 0 0 2\n", 1, "four finite numbers"),
     ],
 )

@@ -208,7 +208,7 @@ def test_a_dummy_atom_feels_no_force():
         atoms.get_forces()
 
 
-@pytest.mark.parametrize("state", [None, SINGLET])
+@pytest.mark.parametrize("state", [None, pytest.param(SINGLET, marks=pytest.mark.slow)])
 def test_psi4s_options_may_change_between_steps(state):
     psi4.set_options({"basis": "sto-3g"})
     atoms = water(basis=None, state=state)

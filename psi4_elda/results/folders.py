@@ -96,7 +96,7 @@ def locked(folder: Path | None) -> Iterator[None]:
     if folder is None:
         yield
         return
-    is_new = not os.path.exists(folder)
+    new_folders = [path for path in (folder, *folder.parents) if not os.path.exists(path)]
     files.make_folder(folder)
     descriptor = None
     try:
@@ -116,6 +116,6 @@ def locked(folder: Path | None) -> Iterator[None]:
         if descriptor is not None:
             with suppress(OSError):
                 (folder / _LOCK).unlink()
-                if is_new:
-                    folder.rmdir()  # which succeeds only if the run has stored nothing
+                for path in new_folders:
+                    path.rmdir()  # which succeeds only if the run has stored nothing
             os.close(descriptor)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from psi4_elda.errors import EldaWarning, InstallationError
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from psi4_elda.workflow.calculation import Calculation
-
-    Solver = Callable[[Any, Request], AbstractContextManager[Calculation]]
 
 
 def run(
@@ -35,6 +33,7 @@ def run(
     core: str | None = None,
     coupled: bool | str | None = None,
     exhaustive: bool = False,
+    pairs: int | None = None,
     follow: Any = None,
     xc: str | Mapping[str, Any] = "cofe",
     compare_xc: str | Mapping[str, Any] = "pw92",
@@ -65,7 +64,7 @@ def run(
         The basis set. The default is Psi4's option BASIS.
     states : str or list of str
         Promotions, such as "singlet homo-1 -> lumo", "triplet 1b1 -> 4a1",
-        "singlet homo^2 -> lumo^2" or "singlet O 1s -> lumo"; or coupled states, such as "S1",
+        "singlet homo^2 -> lumo^2" or "singlet O 1s -> lumo"; or solved states, such as "S1",
         "3Pi" or "singlet 2A1"; or ions, such as "ionise homo" or "ionise C 1s". They come back in
         this order. The last gives a state for each distinct carbon atom.
     singlets, triplets, doublets, quartets : int
@@ -77,11 +76,15 @@ def run(
     core : str, optional
         Search from this core orbital alone, such as "O 1s".
     coupled : bool or "partners", optional
-        Whether to mix promotions. By default those of a search are mixed, and those listed in
-        `states` are not. "partners" mixes the listed ones with others, as a search would.
+        Whether to solve for the states that promotions mix into. By default a search does, and a
+        list in `states` does not. True gives as many states as are listed, and "partners" every
+        state in which they have a good share.
     exhaustive : bool
-        Converge every candidate and partner, where the default estimates those that matter little.
-        It is a check on a search, at many times the cost.
+        Search within wider margins, and converge every state within them. It is a check on a
+        search, at several times the cost.
+    pairs : int, optional
+        The number of hole-particle pairs in each solved state, such as S1. The default is the
+        number that hold over 3% of its starting vector.
     follow : Result, path or wavefunction, optional
         An earlier result, whose states are continued to this geometry. A path is what `load` takes.
     xc : str or dict
@@ -151,33 +154,20 @@ def run(
 
 
 @contextmanager
-def execute(
-    molecule: Any, request: Request, solver: Solver | None = None
-) -> Iterator[tuple[Result, Calculation]]:
+def execute(molecule: Any, request: Request) -> Iterator[tuple[Result, Calculation]]:
     """Solve a request, print its tables, write its files, and yield its result and calculation.
 
-    The calculation's integrals and grids can be used only inside the `with` block. `solver`, if
-    given, takes the place of `workflow.calculation.calculate`, as it does for derivatives.
+    The calculation's integrals and grids can be used only inside the `with` block.
     """
     # Imported here so that the package, with xc and gas, imports without Psi4.
     try:
-        from psi4_elda.engine import runtime
+        from psi4_elda.workflow.calculation import calculate
     except ModuleNotFoundError as error:
         raise InstallationError(
             f"Psi4 cannot be imported ({error}). Install it with "
             "`conda install -c conda-forge psi4`, or run scripts/setup."
         ) from None
-    from psi4_elda.properties.alerts import alerts
-    from psi4_elda.workflow.calculation import calculate
-    from psi4_elda.workflow.collect import collect
-    from psi4_elda.workflow.output import write_files
+    from psi4_elda.workflow.reporting import report
 
-    solve = solver or calculate
-    with solve(resolve_molecule(molecule, request.replaced), request) as calculation:
-        result = collect(calculation)
-        runtime.print_out("\n" + result.describe())
-        if folder := request.output:
-            write_files(result, calculation, folder)
-        for alert in alerts(result):
-            warnings.warn(alert, EldaWarning, stacklevel=4)
-        yield result, calculation
+    with calculate(resolve_molecule(molecule, request.replaced), request) as calculation:
+        yield report(calculation), calculation

@@ -38,9 +38,3 @@ def total(terms: Iterable[Any]) -> Any:
     It is `sum`, but a type checker does not take its result for the integer 0 of an empty sum.
     """
     return sum(terms)
-
-
-def fade(values: Array, ends: tuple[float, float]) -> Array:
-    """Return 1 up to the first end and 0 from the second, with a smooth step between them."""
-    along = np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
-    return 1 - along**2 * (3 - 2 * along)

@@ -3,42 +3,28 @@
 from __future__ import annotations
 
 import os
-import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import partial
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 from ase import Atoms, units
 from ase.calculators import calculator
 
-from psi4_elda.api import execute
 from psi4_elda.ase.molecule import INFO_KEYS, charge_and_multiplicity, is_dummy, molecule_text
 from psi4_elda.engine import options
 from psi4_elda.errors import ConvergenceError, EldaWarning, InputError
-from psi4_elda.nuclear import surface
-from psi4_elda.nuclear.anchor import Anchor
 from psi4_elda.plugin.keywords import request_for_state
+from psi4_elda.reading import resolve_molecule
 from psi4_elda.results.result import Result
 from psi4_elda.surroundings import Solvent
-from psi4_elda.workflow.derivatives import check_one_state, mixture_of, one_state, target
+from psi4_elda.workflow.reporting import report
 from psi4_elda.workflow.request import Request
+from psi4_elda.workflow.surface import Surface, SurfaceStep, check_one_state
 
 # ASE may move any atom anywhere, and wants vectors in its own frame.
 _AS_GIVEN = "\nsymmetry c1\nno_com\nno_reorient"
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Step:
-    """The state at the last geometry where it was found."""
-
-    molecule: tuple[Any, ...]  # the atomic numbers, the charge, the multiplicity and the basis
-    anchor: Anchor
-    point: surface.SurfacePoint
-    obstacle: str | None  # why it has no analytic gradient
-    seconds: float
 
 
 def _plain(value: Any) -> Any:
@@ -90,8 +76,9 @@ class Calculator(calculator.Calculator):
         Such as "S1" or "triplet homo -> lumo". The default is the ground state.
     **keywords
         `xc`, `charge`, `multiplicity`, `options`, `solvent`, `solvation`, `charges`, `field`,
-        `follow`, `ensemble`, `output` and `files`, as for `psi4_elda.run`. So `charges` and `field`
-        are in atomic units. The charge and multiplicity default to the atoms' own.
+        `pairs`, `follow`, `ensemble`, `output` and `files`, as for `psi4_elda.run`. So `charges`
+        and `field` are in atomic units.
+        The charge and multiplicity default to the atoms' own.
 
     Attributes
     ----------
@@ -119,7 +106,9 @@ class Calculator(calculator.Calculator):
 
     def __init__(self, basis: str | None = None, state: str | None = None, **keywords: Any) -> None:
         self.elda: Result | None = None
-        self._last: _Step | None = None
+        self._surface: Surface | None = None
+        self._molecule: tuple[Any, ...] = ()  # its atomic numbers, charge, multiplicity and basis
+        self._last: SurfaceStep | None = None  # the last step at which the state was found
         # ASE's parameters go into its trajectories as JSON, which a result to follow cannot.
         self._follow: Any = None
         self._psi4_settings: object = None  # those under which `results` were computed
@@ -144,7 +133,7 @@ class Calculator(calculator.Calculator):
         self.parameters.update(changed)
         if changed or follows_anew:
             self.reset()
-            self.elda = self._last = None
+            self.elda = self._surface = self._last = None
         return changed
 
     def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
@@ -179,7 +168,7 @@ class Calculator(calculator.Calculator):
             self.results["dipole"] = step.point.dipole * units.Bohr
             if "forces" in properties or not step.obstacle:
                 forces = np.zeros((len(self.atoms), 3))
-                forces[~is_dummy(self.atoms)] = -_gradient(step) * units.Hartree / units.Bohr
+                forces[~is_dummy(self.atoms)] = -self._gradient(step) * units.Hartree / units.Bohr
                 self.results["forces"] = forces
 
     def _take_step(self, atoms: Atoms) -> None:
@@ -189,51 +178,38 @@ class Calculator(calculator.Calculator):
         numbers = atoms.numbers[~is_dummy(atoms)].tolist()
         basis = [options.changed_scf_values().get(key) for key in ("BASIS", "PUREAM")]
         molecule = (*numbers, *electrons, *basis)
-        last = self._last if self._last and self._last.molecule == molecule else None
-        request = replace(self._request, options={}, charge=None, multiplicity=None)
-        # Dynamics needs every force as good as the first, which an optimisation does not.
-        with options.overridden(surface.gradient_options(len(numbers), last_force=None)):
-            anchor = last.anchor if last else self._named(text, request)
-            started = time.monotonic()
-            # A rotation that had to be held at the last geometry may be free at this one.
-            solver = partial(one_state, anchor=replace(anchor, held=()))
-            try:
-                with execute(text + _AS_GIVEN, request, solver) as (result, calculation):
-                    solved = target(calculation, self._has_state)
-                    mixture = mixture_of(calculation)
-                    obstacle = surface.obstacle(solved, mixture)
-                    point = surface.surface_point(solved, mixture, is_analytic=not obstacle)
-                    anchor = Anchor.of(solved, mixture)
-            except ConvergenceError as error:
-                if not last:  # there was no step that could be made smaller
-                    raise
-                raise type(error)(
-                    f"{self.parameters.get('state') or 'The state'} could not be followed to this "
-                    "geometry. The calculator keeps the last one: go back to it, and use a smaller "
-                    f"maxstep or time step. {error}"
-                ) from None
-        self.elda = result
-        self._last = _Step(
-            molecule=molecule,
-            anchor=anchor,
-            point=point,
-            obstacle=obstacle,
-            seconds=time.monotonic() - started,
-        )
+        surface = self._surface if molecule == self._molecule else None
+        is_first = surface is None
+        if surface is None:
+            request = replace(self._request, options={}, charge=None, multiplicity=None)
+            # Dynamics needs every force as good as the first, which an optimisation does not.
+            surface = Surface(request, self._has_state, is_optimised=False)
+            # In Psi4's frame and point group, where a name means what it does in `run`.
+            surface.name_at(text, len(numbers))
+        results = []
+        try:
+            source = resolve_molecule(text + _AS_GIVEN, ())
+            step = surface.step(source, len(numbers), lambda solved: results.append(report(solved)))
+        except ConvergenceError as error:
+            if is_first:  # there was no step that could be made smaller
+                raise
+            raise type(error)(
+                f"{self.parameters.get('state') or 'The state'} could not be followed to this "
+                "geometry. The calculator keeps the last one: go back to it, and use a smaller "
+                f"maxstep or time step. {error}"
+            ) from None
+        (self.elda,) = results
+        self._surface = surface
+        self._molecule = molecule
+        self._last = step
 
-    def _named(self, text: str, request: Request) -> Anchor:
-        """Find the state in Psi4's frame and point group, where its name means as in `run`."""
-        with one_state(text, request) as calculation:
-            return Anchor.of(target(calculation, self._has_state), mixture_of(calculation))
-
-
-def _gradient(step: _Step) -> Any:
-    """Return the step's gradient, by finite differences if it has no analytic one."""
-    if step.obstacle:
-        message = (
-            f"The forces are by finite differences, since {step.obstacle}. Each step takes at "
-            f"least {2 * max(step.anchor.system.geometry.size - 6, 1)} energies."
-        )
-        warnings.warn(message, EldaWarning, stacklevel=2)
-    with options.overridden(surface.derivative_options()):
-        return surface.derivatives(step.anchor, step.point, False, step.seconds).gradient
+    def _gradient(self, step: SurfaceStep) -> Any:
+        """Return the step's gradient, by finite differences if it has no analytic one."""
+        if step.obstacle:
+            message = (
+                f"The forces are by finite differences, since {step.obstacle}. Each step takes at "
+                f"least {2 * max(step.restart.system.geometry.size - 6, 1)} energies."
+            )
+            warnings.warn(message, EldaWarning, stacklevel=2)
+        assert self._surface
+        return self._surface.derivatives(step).gradient

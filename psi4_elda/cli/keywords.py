@@ -65,7 +65,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--exhaustive",
         action="store_const",
         const=True,
-        help="converge every candidate and partner, as a check on a search",
+        help="converge every state within wider margins, as a check on a search",
+    )
+    parser.add_argument(
+        "--pairs", type=int, metavar="N", help="hole-particle pairs in each solved state"
     )
     parser.add_argument(
         "--follow", metavar="FILE", help="a stored result whose states are continued"

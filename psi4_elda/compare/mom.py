@@ -109,7 +109,7 @@ class Mom:
         """Optimise the determinant to a stationary point, or for the ground state a minimum."""
         label = configuration.label(self.session.orbitals)
         return self.session.solve_model(
-            self.session.storage_name(self._file_prefix, configuration),
+            self.session.store.name(configuration, self._file_prefix),
             f"LSDA {label}" if self._is_lsda else f"MOM {label}, {self.theory.name}",
             lambda: self.model(configuration),
             minimise=configuration == self.session.ground_configuration,

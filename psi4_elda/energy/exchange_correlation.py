@@ -10,7 +10,7 @@ import numpy as np
 
 from psi4_elda.arrays import Array, Indices, applied_to_filled
 from psi4_elda.energy.baseline import Baseline, unpolarised_potential
-from psi4_elda.energy.term import Curvature, Term
+from psi4_elda.energy.term import Curvature, ShellTerm
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import Answer, Engine, LocalModel, forces
 from psi4_elda.states.form import EnergyForm
@@ -23,7 +23,7 @@ _WORTHWHILE_RATIO = 3
 
 
 @dataclass
-class ExchangeCorrelation(Term):
+class ExchangeCorrelation(ShellTerm):
     """The part of the functional that is integrated on the grid."""
 
     theory: Theory

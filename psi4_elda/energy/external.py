@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from psi4_elda.arrays import Array, applied_to_filled
-from psi4_elda.energy.term import Curvature, Term
+from psi4_elda.energy.term import Curvature, ShellTerm
 from psi4_elda.engine import Answer, ExternalPotential, forces
 
 
 @dataclass
-class External(Term):
+class External(ShellTerm):
     """The energy of the electrons and the nuclei among point charges, and in a uniform field."""
 
     potential: ExternalPotential

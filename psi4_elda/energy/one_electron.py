@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from psi4_elda.arrays import Array, applied_to_filled
-from psi4_elda.energy.term import Curvature, Term
+from psi4_elda.energy.term import Curvature, ShellTerm
 from psi4_elda.engine import Answer, forces
 
 
 @dataclass
-class OneElectron(Term):
+class OneElectron(ShellTerm):
     """The electrons' kinetic energy, and their attraction to the nuclei."""
 
     hamiltonian: Array

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.energy.term import Curvature, Term
+from psi4_elda.energy.term import Curvature, ShellTerm
 from psi4_elda.engine import Answer, Continuum, Density, forces
 
 
@@ -81,7 +81,7 @@ class OrbitalScreening:
 
 
 @dataclass
-class Solvation(Term):
+class Solvation(ShellTerm):
     """The free energy of the solvent's polarisation, by each member's density."""
 
     polarisation: Polarisation

@@ -63,6 +63,10 @@ class Term(ABC):
         It comes in pieces, which the engine evaluates together with those of all other terms.
         """
 
+
+class ShellTerm(Term):
+    """A term that a promotion can have. Its orbitals form shells, each with a Fock operator."""
+
     @abstractmethod
     def add_curvature(
         self, orbitals: Array, answers: Sequence[Answer], curvature: Curvature
@@ -70,7 +74,7 @@ class Term(ABC):
         """Add the term's share to the matrices of the approximate Hessian."""
 
 
-class TwoElectronTerm(Term):
+class TwoElectronTerm(ShellTerm):
     """A term that is just the sum of its `requests`, from which both gradients follow."""
 
     @abstractmethod
@@ -89,7 +93,7 @@ class TwoElectronTerm(Term):
         ]
 
 
-class GeometryTerm(Term):
+class GeometryTerm(ShellTerm):
     """A term that depends on the nuclei alone, so that all states share it."""
 
     energy: float

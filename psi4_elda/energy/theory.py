@@ -14,7 +14,8 @@ from psi4_elda.energy.local import determinant_model, local_model, semilocal_mod
 from psi4_elda.engine import LocalModel, Semilocal, semilocal
 from psi4_elda.errors import InputError, unknown_choice
 from psi4_elda.states.configuration import Members
-from psi4_elda.states.form import EnergyForm, gx24_form, roks_form
+from psi4_elda.states.form import GX24_K_COEFFICIENT, EnergyForm, gx24_form, pair_form, roks_form
+from psi4_elda.states.natural_pairs import Columns
 from psi4_elda.states.orbitals import Orbitals
 
 _ELDA = (
@@ -84,6 +85,13 @@ class Theory:
         return self.is_elda or self.name == "gx24"
 
     @property
+    def k_coefficient(self) -> float:
+        """The c of a singlet's K term c (t|t), where t is its transition density."""
+        if self.is_elda:
+            return 2.0
+        return GX24_K_COEFFICIENT if self.has_k_terms else 0.0
+
+    @property
     def elda(self) -> Theory:
         """The theory whose ground state gives the labels, and whose states give the start."""
         return Theory(local=self.local)
@@ -143,6 +151,15 @@ class Theory:
         if self.name == "gx24":
             return gx24_form(state, ground)
         return roks_form(state, ground)
+
+    def pair_form(self, columns: Columns, multiplicity: int) -> EnergyForm:
+        """Say what a solved state's energy is made of, but for the terms between its pairs."""
+        is_singlet = multiplicity == 1
+        return pair_form(
+            columns,
+            is_roks_singlet=is_singlet and not self.has_k_terms,
+            k_coefficient=is_singlet * self.k_coefficient,
+        )
 
     def local_model(self, form: EnergyForm) -> LocalModel:
         """Return the part of the form's energy that is integrated on the grid."""

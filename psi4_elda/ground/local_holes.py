@@ -130,9 +130,4 @@ def site_session(session: Session, atom: int) -> Session:
     orbitals, index = _with_local_core(system, session.orbitals, atom)
     orbitals = session.checkpoint.kept_orbitals(f"elda-site{atom}-orbitals", orbitals)
     orbitals = replace(orbitals, local_core=(index, site_name(system, atom)))
-    return Session(
-        session.engine.on(system),
-        session.theory,
-        replace(session.ground, orbitals=orbitals),
-        session.checkpoint,
-    )
+    return session.with_orbitals(orbitals, session.engine.on(system), session.checkpoint)

@@ -4,49 +4,92 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import permutations
 
 import numpy as np
 
+from psi4_elda.arrays import Array
 from psi4_elda.errors import WrongStateError
 from psi4_elda.nuclear.tracing import Carried
-from psi4_elda.session.session import Session, Solved
-from psi4_elda.session.solution import Failure, Solution
-from psi4_elda.spectrum.lowest import rank_energy
-from psi4_elda.spectrum.mixing import leading_outcome, restrained_solution
+from psi4_elda.results.records import Trace
+from psi4_elda.session.pair_model import PairModel
+from psi4_elda.session.session import Guess, Session, Solved
+from psi4_elda.session.solution import Failure, OutOfRange, Solution, rank_energy, required
+from psi4_elda.solver.objective import Pair, RotationSpace
+from psi4_elda.spectrum import solving
+from psi4_elda.spectrum.components import first_component
+from psi4_elda.spectrum.landscape import Start
 from psi4_elda.spectrum.mixture import Mixture
-from psi4_elda.spectrum.selection import Goal
-from psi4_elda.spectrum.space import pair_of
+from psi4_elda.spectrum.singles import Singles
 from psi4_elda.spectrum.spectrum import Spectrum
-from psi4_elda.states.configuration import Configuration
-from psi4_elda.states.levels import SAME_LEVEL
+from psi4_elda.states.configuration import Configuration, Members
+from psi4_elda.states.natural_pairs import NaturalPairs
 
-# The share of itself that a state must keep over a step of a scan or an optimisation. With more
-# than half, no other state can have a better claim.
-LEAST_WEIGHT = 0.5
-# Promotions with more than this weight in a coupled state are coupled again at the new geometry.
-_MAIN_WEIGHT = 0.1
+# Over one small displacement a state keeps this share of itself, unless it is lost.
+_LEAST_WEIGHT_IF_SMALL = 0.9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Move:
+    """How a state is taken to the new geometry.
+
+    A small displacement is one of finite differences, whose energies must lie on one smooth
+    surface. So partners that it splits are turned back, the rotations between them are held, and
+    the state must keep more of itself.
+    """
+
+    is_small: bool = False
+    weights: Sequence[float] = (1.0,)  # of an ensemble's members
+    held: tuple[Pair, ...] = ()  # rotations that a constrained state must go on holding
+
+    @property
+    def least_weight(self) -> float:
+        """The share of itself that a state must keep, or it counts as lost."""
+        return _LEAST_WEIGHT_IF_SMALL if self.is_small else solving.KEPT_WEIGHT
+
+
+@dataclass(frozen=True, kw_only=True)
 class Followed:
-    """What a state has become at the new geometry."""
+    """What a state or an ensemble has become at the new geometry."""
 
     session: Session
-    configuration: Configuration  # of a coupled state, the leading one
+    members: Members  # of a solved state, its largest promotion
     outcome: Solution | Failure
-    mixture: Mixture | None = None
+    mixture: Mixture | None = None  # if it is a solved state
+
+    @property
+    def solved(self) -> Solved:
+        """The state with its solution. Raises its error if it failed."""
+        if self.mixture:
+            return self.mixture.solved
+        return Solved(self.session, self.members, required(self.outcome))
 
 
 def realigned(session: Session, carried: Sequence[Carried], even_if_split: bool = False) -> Session:
-    """A new session, whose degenerate orbitals are turned to match those of the carried states."""
+    """A new session, whose degenerate orbitals are turned to match the carried promotions'."""
     orbitals = session.orbitals
     for state in carried:
-        orbitals = state.aligned(orbitals, even_if_split)
-    return Session(session.engine, session.theory, replace(session.ground, orbitals=orbitals))
+        if state.trace.amplitudes is None:
+            orbitals = state.aligned(orbitals, even_if_split)
+    return session.with_orbitals(orbitals, session.engine)
 
 
-def lost(what: str, weight: float, outcome: Solution | Failure) -> Failure:
+def follow_state(spectrum: Spectrum, carried: Carried, move: Move) -> Followed:
+    """Solve a carried state at the spectrum's geometry. Its session must be `realigned`.
+
+    The solve starts from the session's guesses, if it has any.
+    """
+    if carried.trace.amplitudes and spectrum.has_solved_states:
+        return _follow_solved(spectrum.singles, carried, move)
+    by_ground = _follow_promotions(spectrum.session, carried, move, by_relaxed=False)
+    if isinstance(by_ground.outcome, Solution) or move.is_small:
+        return by_ground
+    # Where the ground state's orbitals exchange character, the state's own are the better guide.
+    by_relaxed = _follow_promotions(spectrum.session, carried, move, by_relaxed=True)
+    return by_relaxed if isinstance(by_relaxed.outcome, Solution) else by_ground
+
+
+def _lost(what: str, weight: float, outcome: Solution | Failure) -> Failure:
     """Make the failure of a state that could not be followed to the new geometry.
 
     `what` names the part of it, such as "its homo", that kept only `weight` of itself.
@@ -60,7 +103,87 @@ def lost(what: str, weight: float, outcome: Solution | Failure) -> Failure:
     return Failure(error=error, fock_builds=outcome.fock_builds, estimate=energy, lowest=energy)
 
 
-def check_kept(
+def _follow_solved(singles: Singles, carried: Carried, move: Move) -> Followed:
+    """Release a solved state from its carried amplitudes, with as many pairs as it had."""
+    session = singles.session
+    before = carried.amplitudes(session.origin)
+    state = _continued(singles, carried.trace, before, move)
+    assert state.amplitudes is not None
+    kept = float(np.vdot(before, state.amplitudes)) ** 2
+    members = {state.leading: 1.0}
+    if isinstance(state.outcome, Solution) and kept < move.least_weight:
+        return Followed(session=session, members=members, outcome=_lost("it", kept, state.outcome))
+    return Followed(session=session, members=members, outcome=state.outcome, mixture=state)
+
+
+def _continued(singles: Singles, trace: Trace, before: Array, move: Move) -> Mixture:
+    """Return the state next to the amplitudes `before`: released, or else held as `energy` has it.
+
+    With no guess of its rotation, or if that leads nowhere, it is first held to those amplitudes.
+    """
+    session = singles.session
+    multiplicity, *_ = trace.promotions[0]
+    matrix = singles.matrix_for(float(np.vdot(before**2, singles.gaps)))
+    level = matrix.nearest_level(multiplicity, before)
+    pairs = NaturalPairs.of(before, session.orbitals.irreps, singles.rank or trace.rank)
+    outcome: Solution | Failure | None = None
+    if (position := session.guess(Guess.STATE, session.ground_space)) is not None:
+        kappa = PairModel(session.reference, multiplicity).kappa_of(position)
+        outcome, last = solving.stationary(level, Start(pairs, kappa))
+    if outcome is None or (isinstance(outcome, Failure) and not move.is_small):
+        outcome, last = solving.held_near(level, pairs)
+        if isinstance(outcome, Solution):
+            outcome, last = solving.released(level, outcome, trace.is_lowest)
+    if isinstance(outcome, Failure) and not move.is_small:
+        return singles.unreleased(level, last)
+    state = first_component(level, outcome)
+    return replace(state, is_released=True, is_lowest=trace.is_lowest)
+
+
+def _partner_rotations(
+    space: RotationSpace, trace: Trace, images: Sequence[int]
+) -> tuple[Pair, ...]:
+    """List the rotations that would turn one component of a degenerate state into another.
+
+    They cost no energy, so the least noise would set them going unless they are held.
+    `images` has the present number of each of the trace's orbitals.
+    """
+    rotations = []
+    for first, second in permutations(range(len(images)), 2):
+        pair = (images[first], images[second])
+        are_partners = trace.sets[first] == trace.sets[second]
+        if are_partners and pair[0] in space.active and space.direction(pair).any():
+            rotations.append(pair)
+    return tuple(rotations)
+
+
+def _follow_promotions(
+    session: Session, carried: Carried, move: Move, by_relaxed: bool
+) -> Followed:
+    """Solve the promotion or ensemble between the orbitals that the carried one's have become.
+
+    They are matched by its relaxed orbitals if `by_relaxed`, and else by the ground state's. The
+    outcome is a failure unless it is still the same state.
+    """
+    images = carried.images(session.orbitals, by_relaxed)
+    members: dict[Configuration, float]
+    members = dict(zip(carried.promotions(images), move.weights, strict=True))
+    space = session.space(members)
+    held = move.held
+    if move.is_small and len(members) == 1:
+        held += _partner_rotations(space, carried.trace, images)
+    start = None if by_relaxed else session.guess(Guess.STATE, space)
+    outcome = session.solve_members(members, start, held)
+    assert not isinstance(outcome, OutOfRange)
+    # A constraint that came and went between displacements would be a step in the energy.
+    if isinstance(outcome, Solution) and move.is_small and len(outcome.held) != len(held):
+        outcome = _lost("its stationary point", 0, outcome)
+    if isinstance(outcome, Solution):
+        outcome = _checked(carried, images, Solved(session, members, outcome), move.least_weight)
+    return Followed(session=session, members=members, outcome=outcome)
+
+
+def _checked(
     carried: Carried, images: Sequence[int], solved: Solved, least_weight: float
 ) -> Solution | Failure:
     """Return the solution if its holes and particles are still the carried state's, else fail.
@@ -68,106 +191,11 @@ def check_kept(
     `images` has the new number of each of the trace's orbitals. Each relaxed hole and particle must
     have a squared overlap of `least_weight` with its old self.
     """
-    session, members, solution = solved
-    relaxed = session.coefficients(members, solution)[:, images]
-    overlaps = np.sum(relaxed * carried.relaxed, axis=0)
+    overlaps = np.sum(solved.coefficients[:, images] * carried.relaxed, axis=0)
     holes_and_particles = {k for _, *ends in carried.trace.promotions for k in ends}
     for k in holes_and_particles:
         weight = overlaps[k] ** 2
         if weight < least_weight:
-            return lost(f"its {session.orbitals.frontier_name(images[k])}", weight, solution)
-    return solution
-
-
-def _carried_amplitudes(session: Session, carried: Carried) -> list[tuple[Configuration, float]]:
-    """A carried coupled state, as amplitudes of the session's single promotions."""
-    trace = carried.trace
-    images, overlaps = carried.images(session.orbitals)
-    # The orbitals' overlaps bring in their signs, which are arbitrary at each geometry.
-    amplitudes = [
-        amplitude * overlaps[hole] * overlaps[particle]
-        for amplitude, (_, hole, particle) in zip(
-            trace.amplitudes or (), trace.promotions, strict=True
-        )
-    ]
-    return list(zip(carried.promotions(images), amplitudes, strict=True))
-
-
-def closest_mixture(
-    carried: Carried, mixtures: Sequence[Mixture], least_weight: float, energy_only: bool = False
-) -> Followed:
-    """Pick the coupled state that is most like the carried one. Fail if it is too unlike.
-
-    Its leading promotion is solved too, unless the state is wanted for its `energy_only`.
-    """
-    session = mixtures[0].session
-    before = _carried_amplitudes(session, carried)
-
-    def overlap(mixture: Mixture) -> float:
-        now = mixture.amplitudes
-        return sum(amplitude * now.get(promotion, 0) for promotion, amplitude in before)
-
-    weights = np.square([overlap(mixture) for mixture in mixtures])
-    best = mixtures[int(weights.argmax())]
-    # Its degenerate partners are the same state.
-    kept = sum(
-        weight
-        for weight, mixture in zip(weights, mixtures, strict=True)
-        if abs(mixture.energy - best.energy) < SAME_LEVEL
-    )
-    outcome = restrained_solution(best) if energy_only else leading_outcome(best)
-    if kept < least_weight:
-        failure = lost("the coupled state", kept, outcome)
-        return Followed(session=session, configuration=best.leading, outcome=failure)
-    return Followed(session=session, configuration=best.leading, outcome=outcome, mixture=best)
-
-
-def main_promotions(session: Session, carried: Carried) -> list[Configuration]:
-    """The promotions that make up most of a carried coupled state, among the session's orbitals."""
-    images, _ = carried.images(session.orbitals)
-    weights = np.square(carried.trace.amplitudes or ())
-    is_main = weights >= min(_MAIN_WEIGHT, weights.max() / 2)
-    return list(compress(carried.promotions(images), is_main))
-
-
-def goal_holding(promotions: Sequence[Configuration]) -> Goal:
-    """Make the goal that asks for every coupled state with much weight on these promotions."""
-    return Goal(promotions[0].multiplicity, listed=[pair_of(single) for single in promotions])
-
-
-def _follow_coupled(spectrum: Spectrum, carried: Carried) -> Followed:
-    """Couple the state's main promotions anew, and pick the result that is most like it."""
-    main = main_promotions(spectrum.session, carried)
-    if spectrum.has_partners:
-        mixtures = spectrum.singles.states(goal_holding(main))
-    else:
-        mixtures = spectrum.of_list(main)
-    return closest_mixture(carried, mixtures, LEAST_WEIGHT)
-
-
-def _follow_promotion(session: Session, carried: Carried, by_relaxed: bool) -> Followed:
-    """Solve the promotion between the orbitals that the carried state's have become.
-
-    They are matched by its relaxed orbitals if `by_relaxed`, and else by the ground state's. The
-    outcome is a failure unless it is still the same state.
-    """
-    images, _ = carried.images(session.orbitals, by_relaxed)
-    (promotion,) = carried.promotions(images)
-    outcome = session.finish(promotion)
-    if isinstance(outcome, Solution):
-        solved = Solved(session, {promotion: 1.0}, outcome)
-        outcome = check_kept(carried, images, solved, LEAST_WEIGHT)
-    return Followed(session=session, configuration=promotion, outcome=outcome)
-
-
-def follow_trace(spectrum: Spectrum, carried: Carried) -> Followed:
-    """Solve a carried state at the spectrum's geometry. Its session must be `realigned`."""
-    if carried.trace.amplitudes:
-        return _follow_coupled(spectrum, carried)
-    session = spectrum.session
-    by_ground = _follow_promotion(session, carried, by_relaxed=False)
-    if isinstance(by_ground.outcome, Solution):
-        return by_ground
-    # Where the ground state's orbitals exchange character, the state's own are the better guide.
-    by_relaxed = _follow_promotion(session, carried, by_relaxed=True)
-    return by_relaxed if isinstance(by_relaxed.outcome, Solution) else by_ground
+            name = solved.session.orbitals.frontier_name(images[k])
+            return _lost(f"its {name}", weight, solved.solution)
+    return solved.solution

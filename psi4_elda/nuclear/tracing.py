@@ -15,16 +15,14 @@ from psi4_elda.engine import System
 from psi4_elda.errors import InputError
 from psi4_elda.point_groups.frame import Frame
 from psi4_elda.results.records import Trace
-from psi4_elda.session.session import Session, Solved
-from psi4_elda.session.solution import required
-from psi4_elda.spectrum.mixture import Mixture, Recipe
+from psi4_elda.session.session import Solved
+from psi4_elda.spectrum.mixture import Mixture
 from psi4_elda.states.configuration import Configuration
+from psi4_elda.states.natural_pairs import NaturalPairs
 from psi4_elda.states.orbitals import Orbitals
 
 # Decimals of a stored coefficient or coordinate. A trace only has to tell states apart.
 _DIGITS = 6
-# A promotion with a smaller amplitude, a weight of 0.1%, is left out of a stored trace.
-_LEAST_AMPLITUDE = 0.03
 # In bohr^2. It picks the least turn where a line or a plane of atoms leaves a choice.
 _NO_TURN_BIAS = 1e-4
 _FILLINGS = 3  # an orbital holds 0, 1 or 2 electrons
@@ -35,18 +33,13 @@ def _rows(matrix: Array) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, matrix.round(_DIGITS).tolist()))
 
 
-def _trace(
-    session: Session,
-    promotions: Sequence[Configuration],
-    *,
-    relaxed: Array | None = None,
-    amplitudes: Sequence[float] | None = None,
-) -> Trace:
-    """Record what is needed to recognise a state at another geometry.
+def trace_state(solved: Solved) -> Trace:
+    """Record what is needed to recognise a promotion or an ensemble at another geometry.
 
-    That is its promotions, and the orbitals that they name with their degenerate partners. A
-    coupled state also gives its `amplitudes`, and any other its `relaxed` orbitals.
+    That is its promotions, and the orbitals that they name with their degenerate partners: both
+    the ground state's and its own.
     """
+    session, promotions, _ = solved
     system = session.system
     orbitals = session.orbitals
     occupations = orbitals.occupations.astype(int)
@@ -71,34 +64,29 @@ def _trace(
         occupations=tuple(occupations[kept].tolist()),
         sets=tuple(sets[kept].tolist()),
         promotions=tuple(map(renumbered, promotions)),
-        amplitudes=None if amplitudes is None else tuple(amplitudes),
-        relaxed=() if relaxed is None else lowdin_rows(relaxed),
+        relaxed=lowdin_rows(solved.coefficients),
         site=system.site,
     )
 
 
-def trace_state(solved: Solved) -> Trace:
-    """The trace of one promotion or of an ensemble, with its relaxed orbitals."""
-    session, members, solution = solved
-    return _trace(session, list(members), relaxed=session.coefficients(members, solution))
-
-
 def trace_mixture(mixture: Mixture) -> Trace:
-    """The trace of a coupled state. One that is just a promotion is traced as that."""
-    session = mixture.session
-    if mixture.recipe is None:
-        solution = required(session.finish(mixture.leading))
-        return trace_state(Solved(session, {mixture.leading: 1.0}, solution))
-    amplitudes = mixture.amplitudes
-    kept = [promotion for promotion in amplitudes if abs(amplitudes[promotion]) >= _LEAST_AMPLITUDE]
-    return _trace(session, kept, amplitudes=[amplitudes[promotion] for promotion in kept])
-
-
-def trace_matrix(mixture: Mixture, recipe: Recipe) -> Trace:
-    """The trace of a coupled state with every promotion of its matrix, in the recipe's order."""
-    promotions = [Configuration(mixture.multiplicity, (i,), (a,)) for i, a in recipe.pairs]
-    amplitudes = [mixture.amplitudes.get(promotion, 0.0) for promotion in promotions]
-    return _trace(mixture.session, promotions, amplitudes=amplitudes)
+    """Record a solved state by its pairs. One that is just a promotion is traced as that."""
+    session, _, solution = mixture.solved
+    if mixture.amplitudes is None or solution.pairs is None:
+        return trace_state(mixture.solved)
+    rank = solution.pairs.rank
+    pairs = NaturalPairs.of(mixture.amplitudes, session.orbitals.irreps, rank)
+    orbitals = session.origin.coefficients @ pairs.turn[:, [*pairs.holes, *pairs.particles]]
+    return Trace(
+        geometry=_rows(session.system.geometry),
+        orbitals=_rows(orbitals.T @ session.system.overlap_root),
+        occupations=(2,) * rank + (0,) * rank,
+        sets=tuple(range(2 * rank)),
+        promotions=tuple((mixture.multiplicity, k, rank + k) for k in range(rank)),
+        amplitudes=tuple(pairs.amplitudes.round(_DIGITS).tolist()),
+        rank=rank,
+        is_lowest=mixture.is_lowest,
+    )
 
 
 def _centred(geometry: Array) -> Array:
@@ -186,8 +174,8 @@ class Carried:
                 vectors[:, now] = _turned_towards(vectors[:, now], new.irreps[now], targets)
         return replace(new, coefficients=vectors)
 
-    def images(self, new: Orbitals, by_relaxed: bool = False) -> tuple[list[int], Array]:
-        """Return which new orbital each of the trace's has become, and their signed overlaps.
+    def images(self, new: Orbitals, by_relaxed: bool) -> list[int]:
+        """Return which new orbital each of the trace's has become.
 
         The match is one to one, within each occupation. It goes by the state's relaxed orbitals if
         `by_relaxed`, and else by the old ground state's.
@@ -196,8 +184,16 @@ class Carried:
         overlaps = old.T @ new.coefficients
         is_filled_alike = np.array(self.trace.occupations)[:, None] == new.occupations
         scores = np.where(is_filled_alike, np.square(overlaps), -1)
-        rows, columns = linear_sum_assignment(scores, maximize=True)
-        return columns.tolist(), overlaps[rows, columns]
+        _, columns = linear_sum_assignment(scores, maximize=True)
+        return columns.tolist()
+
+    def amplitudes(self, new: Orbitals) -> Array:
+        """Return a solved state's amplitudes between the new full and empty orbitals."""
+        overlaps = new.coefficients.T @ self.orbitals
+        on_full, on_empty = np.split(overlaps, [new.occupied_count])
+        _, holes, particles = np.transpose(self.trace.promotions)
+        amplitudes = on_full[:, holes] * self.trace.amplitudes @ on_empty[:, particles].T
+        return amplitudes / np.linalg.norm(amplitudes)
 
     def promotions(self, images: Sequence[int]) -> list[Configuration]:
         """The trace's promotions, between the new orbitals that `images` names."""

@@ -15,7 +15,6 @@ from psi4_elda.properties.orbital_files import wavefunction
 from psi4_elda.results.result import Result
 from psi4_elda.results.variables import variables
 from psi4_elda.workflow.calculation import Calculation
-from psi4_elda.workflow.derivatives import target
 
 # Psi4's oeprop gives these, but for the last, which every run has.
 _PROPERTIES = (
@@ -42,7 +41,8 @@ def publish(result: Result, calculation: Calculation, has_state: bool) -> Any:
     """
     current = result.states[0] if has_state else None
     if current is None or current.converged:
-        built = wavefunction(target(calculation, has_state))
+        solved, _ = calculation.target(has_state)
+        built = wavefunction(solved)
         named = variables(result, current)
         built.set_energy(named["CURRENT ENERGY"])
         built.elda = result  # for follow=

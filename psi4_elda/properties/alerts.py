@@ -17,6 +17,15 @@ CROSSING_ADVICE = (
     "Near their crossing the ground state is not one determinant, and the two are not coupled "
     "here. Neither's energy or forces can be trusted, and dynamics may not conserve energy."
 )
+_UNRELEASED = "It has no stationary point"
+
+
+def unreleased_warning(neighbour: str) -> str:
+    """Word the warning for a named state that runs into a `neighbour` when it is released."""
+    return (
+        f"{_UNRELEASED}, since it runs into {neighbour}. This is its energy held to its root, as "
+        "in a spectrum. It has no gradient here."
+    )
 
 
 def crossing_warnings(gap: float) -> Iterator[str]:
@@ -44,6 +53,9 @@ def alerts(result: Run) -> Iterator[str]:
     """Yield the result's warnings of this kind."""
     if result.ground.multiplicity == 1 and (gaps := list(_singlet_gaps(result))):
         yield from crossing_warnings(min(gaps))
+    for state in result.states:
+        unreleased = [text for text in state.warnings if text.startswith(_UNRELEASED)]
+        yield from (f"{state.requested}: {text}" for text in unreleased)
     surroundings = result.surroundings
     if surroundings and surroundings.solvent and surroundings.charges:
         yield (

@@ -40,13 +40,15 @@ LARGE_OVERLAP = 0.3
 # In hartree. Partners further apart have relaxed differently, rather than met grid noise.
 PARTNER_SPLITTING = 0.005 / HARTREE_IN_EV
 _SAME_WEIGHT = 1e-9  # of an ensemble's members: only rounding
-# Weights in a coupled state. Of failed promotions, any that shows as 1% is named.
-_NOTABLE_FAILED = 0.005
-# Constrained ones have converged energies, so they are named only as a large part.
-_NOTABLE_CONSTRAINED = 0.1
-# In hartree. Set free, a restrained state may fall as far as its pull. docs/coupling.md has the
-# pulls that were seen.
-_STRONG_PULL = 1.0 / HARTREE_IN_EV
+
+CONSTRAINED = (
+    "It is constrained: it has no stationary point of its own, so a rotation between close "
+    "orbitals was held fixed. The coupled states mix the promotions concerned."
+)
+UNRELAXED_DIPOLE = (
+    "Its dipole is that of its density, and not the slope of its energy in a field: the ground "
+    "state's response did not converge."
+)
 
 
 def _k_term_warnings(state: State, is_radical: bool) -> Iterator[str]:
@@ -79,12 +81,14 @@ def state_warnings(state: State, states: Sequence[State], is_radical: bool) -> I
     if state.energy is None:
         return
     yield from _k_term_warnings(state, is_radical)
-    if state.constrained:
+    if state.constrained and not state.weights:
+        yield CONSTRAINED
+    if (state.orbital_weight or 1) < MIXED_WEIGHT and state.pair_weights:
         yield (
-            "It is constrained: it has no stationary point of its own, so a rotation between close "
-            "orbitals was held fixed. The coupled states mix the promotions concerned."
+            f"It has kept only {state.orbital_weight:.0%} of itself on its release, so it is a "
+            "strong mixture of states that lie close."
         )
-    if (state.orbital_weight or 1) < MIXED_WEIGHT:
+    elif (state.orbital_weight or 1) < MIXED_WEIGHT:
         yield (
             f"An orbital keeps only {state.orbital_weight:.0%} of the one asked for, so the state "
             "is a strong mixture of promotions."
@@ -211,24 +215,6 @@ def axes_warnings(asked: str, term: str) -> Iterator[str]:
         f"{asked} was read in Psi4's axes. In Mulliken's this state is {term}. To mean Mulliken's "
         f"{asked}, count it within its term, as in '1{asked}' after the spin."
     )
-
-
-def mixture_warnings(failed: float, constrained: float) -> Iterator[str]:
-    """Warn of a coupled state's weights of failed and of constrained promotions."""
-    if failed > _NOTABLE_FAILED:
-        yield f"A promotion that did not converge has {failed:.0%} of it, with an estimated energy."
-    if constrained > _NOTABLE_CONSTRAINED:
-        yield f"Promotions with a rotation held fixed have {constrained:.0%} of it."
-
-
-def restraint_warnings(pull: float) -> Iterator[str]:
-    """Warn of a coupled state whose energy slopes steeply along its restrained rotations."""
-    if pull > _STRONG_PULL:
-        yield (
-            f"Its hole or particle mixes strongly with another orbital ({pull * HARTREE_IN_EV:.1f} "
-            "eV), which the coupling holds back, so its energy may be off by as much. To let them "
-            "mix, list the promotions of its symmetry in states=, with coupled=False."
-        )
 
 
 def overlap_warning(other: str, size: float) -> str:

@@ -15,8 +15,6 @@ from psi4_elda.properties import cautions, charge_transfer
 from psi4_elda.session.session import Session, Solved
 from psi4_elda.session.solution import Solution
 from psi4_elda.solver.objective import rotation_matrix
-from psi4_elda.solver.restrained import RestrainedRelaxation
-from psi4_elda.states.closeness import closeness
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.labels import IONISE, spin_name
 
@@ -29,13 +27,17 @@ _HEAVIEST_WITHOUT_RELATIVITY = 10  # atomic number: past neon, a 1s hole is off 
 _TIE_DECIMALS = 2  # populations that agree to these tie, so that the first such atom is named
 
 
-def escape_warnings(session: Session, state: Configuration, solution: Solution) -> Iterator[str]:
+def escape_warnings(solved: Solved) -> Iterator[str]:
     """Warn of a singlet whose orbitals have changed character to shed its K term.
 
     The K term is the exchange energy that lifts a singlet above its triplet. It is compared with
     its value on the triplet's orbitals. That costs a rough solve, which is made only if the term
     is already well below its value on the ground state's orbitals.
     """
+    session, members, solution = solved
+    if solution.pairs:
+        return  # a solved state may shed it by mixing, as benzene's S1 does
+    (state,) = members
     orbitals = session.orbitals
     terms = session.theory.form({state: 1.0}, orbitals).k_terms
     if not (terms and state.is_low_spin(orbitals)):
@@ -55,14 +57,11 @@ def escape_warnings(session: Session, state: Configuration, solution: Solution) 
 
 def _k_term_on_triplet(session: Session, singlet: Configuration) -> float | None:
     """The singlet's K term on its triplet's rough orbitals, or None if those are not found."""
-    orbitals = session.orbitals
-    triplet = session.model({replace(singlet, multiplicity=3): 1.0})
-    # Nearly degenerate orbitals are kept from mixing, so that it stays the same promotion.
-    relaxation = RestrainedRelaxation(triplet, orbitals.energies, held=closeness(orbitals))
-    # One step is enough to show the size of a K term.
-    if not relaxation.step().keeps_identity:
+    triplet = replace(singlet, multiplicity=3)
+    solution = session.solve(triplet, is_rough=True)
+    if not isinstance(solution, Solution):
         return None
-    rotation = rotation_matrix(triplet.space, relaxation.position)
+    rotation = rotation_matrix(session.space({triplet: 1.0}), solution.position)
     return session.model({singlet: 1.0}).estimate(rotation, is_early=True).parts["k"]
 
 
@@ -85,8 +84,10 @@ def _local_hole_advice(session: Session, state: Configuration, hole: int, atom: 
     return f" Ask for '{spin_name(state.multiplicity)} {site_name(system, atom)} -> {particle}'."
 
 
-def spread_warnings(session: Session, state: Configuration, solution: Solution) -> Iterator[str]:
+def spread_warnings(solved: Solved) -> Iterator[str]:
     """Warn of a hole that distant places share, which a local functional puts too low."""
+    session = solved.session
+    state = next(iter(solved.members))
     system = session.system
     is_bonded = cautions.bonds(system.atomic_numbers, system.geometry)
     is_real = system.charges > 0  # and no ghost
@@ -97,7 +98,7 @@ def spread_warnings(session: Session, state: Configuration, solution: Solution) 
         is_core = session.orbitals.energies[hole] < _CORE_LEVEL
         if not is_core and molecule_count == 1:
             continue
-        by_atom = _populations(system, session.coefficients({state: 1.0}, solution)[:, hole])
+        by_atom = _populations(system, solved.coefficients[:, hole])
         if is_core:
             if by_atom.max() < _LOCAL:
                 atom = int(by_atom.round(_TIE_DECIMALS).argmax())

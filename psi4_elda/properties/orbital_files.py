@@ -13,7 +13,8 @@ from psi4_elda import files
 from psi4_elda.arrays import Array, diagonal_elements
 from psi4_elda.engine import build_wavefunction, molden_text, write_cubes
 from psi4_elda.properties.state_function import density_matrix
-from psi4_elda.session.session import Solved
+from psi4_elda.session.session import Guess, Solved
+from psi4_elda.solver.objective import rotation_matrix
 from psi4_elda.states.configuration import Members
 from psi4_elda.states.orbitals import Orbitals
 
@@ -31,6 +32,40 @@ def _spin_occupations(members: Members, orbitals: Orbitals) -> Array:
     return spins
 
 
+def _fock_operator(solved: Solved) -> Array:
+    """Return the AO matrix of the fullest shell's Fock operator. Costs a Fock build.
+
+    In a later step of a large molecule's optimisation, it is only estimated. A solved state is
+    given its ground state's.
+    """
+    session, members, solution = solved
+    if solution.pairs:
+        dual = session.system.overlap @ session.origin.coefficients
+        return dual @ session.ground_fock @ dual.T
+    model = session.solved_model(members)
+    space = model.space
+    model.exact_point(rotation_matrix(space, solution.position))
+    fullest = max(space.shells, key=lambda shell: space.occupations[shell])
+    is_estimated = Guess.GROUND_TURN in session.guesses and session.engine.integrals.rough_exchange
+    operators = model.shell_operators([fullest], is_exact=not is_estimated)
+    return operators[fullest] / space.occupations[fullest]
+
+
+def canonical_orbitals(solved: Solved) -> tuple[Array, Array]:
+    """Return a state's orbitals and their energies, with the full and the empty shell canonical."""
+    session, members, _ = solved
+    if list(members) == [session.ground_configuration] and session.theory.is_elda:
+        return session.orbitals.coefficients, session.orbitals.energies
+    fock = _fock_operator(solved)
+    vectors = solved.coefficients
+    space = session.space(members)
+    for shell in space.shells:
+        for sector, _ in space.sector_pairs(shell, shell):
+            block = vectors[:, sector]
+            vectors[:, sector] = block @ np.linalg.eigh(block.T @ fock @ block)[1]
+    return vectors, diagonal_elements(fock, vectors)
+
+
 def wavefunction(solved: Solved) -> Any:
     """Build Psi4's wavefunction of a state or ensemble.
 
@@ -38,7 +73,7 @@ def wavefunction(solved: Solved) -> Any:
     """
     session, members, solution = solved
     orbitals = session.orbitals
-    vectors, energies = session.canonical_orbitals(members, solution)
+    vectors, energies = canonical_orbitals(solved)
     alpha, beta = _spin_occupations(members, orbitals)
     heaviest = max(members, key=lambda member: members[member])
     determinant = heaviest.determinants(orbitals)[0]
@@ -50,23 +85,23 @@ def wavefunction(solved: Solved) -> Any:
     return built
 
 
-def _file_name(number: int, members: Members, orbitals: Orbitals) -> str:
+def _file_name(number: int, solved: Solved) -> str:
     """A name without its suffix, such as 01-singlet_homo_to_lumo."""
-    if len(members) > 1 or number < 0:
+    if number < 0:
         return "ensemble"
-    (promotion,) = members
-    label = promotion.label(orbitals).replace("->", "to").replace("^", "x")
+    promotion = next(iter(solved.members))
+    label = promotion.label(solved.session.orbitals).replace("->", "to").replace("^", "x")
     return f"{number:02d}-{re.sub('[ ,]+', '_', label)}"
 
 
 def write_molden_file(solved: Solved, number: int, folder: Path) -> None:
     """Write a state's orbitals. `number` is its row in the table, or negative for an ensemble."""
-    session, members, solution = solved
+    session, members, _ = solved
     irreps = [session.system.irreps.labels[irrep] for irrep in session.orbitals.irreps]
-    vectors, energies = session.canonical_orbitals(members, solution)
+    vectors, energies = canonical_orbitals(solved)
     spins = _spin_occupations(members, session.orbitals)
     text = molden_text(session.system, vectors, energies, irreps, spins)
-    files.write_text(folder / f"{_file_name(number, members, session.orbitals)}.molden", text)
+    files.write_text(folder / f"{_file_name(number, solved)}.molden", text)
 
 
 def write_cube_files(solved: Solved, number: int, folder: Path) -> None:
@@ -74,12 +109,12 @@ def write_cube_files(solved: Solved, number: int, folder: Path) -> None:
 
     `number` is its row in the table, or negative for an ensemble. The ground state gets no files.
     """
-    session, members, solution = solved
+    session, members, _ = solved
     if list(members) == [session.ground_configuration]:
         return
     ground = session.origin
-    name = _file_name(number, members, session.orbitals)
-    vectors = session.coefficients(members, solution)
+    name = _file_name(number, solved)
+    vectors = solved.coefficients
     occupations = _spin_occupations(members, ground).sum(axis=0)
     difference = density_matrix(vectors, occupations)
     difference -= density_matrix(ground.coefficients, ground.occupations)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
-from psi4_elda.arrays import Array
+from psi4_elda.arrays import Array, total
 from psi4_elda.engine import System
-from psi4_elda.session.session import Session
-from psi4_elda.session.solution import Solution
-from psi4_elda.solver.objective import rotation_matrix
+from psi4_elda.session.session import Session, Solved
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.orbitals import Orbitals
 
@@ -20,17 +20,45 @@ from psi4_elda.states.orbitals import Orbitals
 class StateFunction:
     """A state's wavefunction: a spin-pure sum of determinants.
 
-    `coefficients` holds its orbitals as columns. `ground` gives the occupations from which
-    `configuration` moves electrons.
+    `coefficients` holds its orbitals as columns. `ground` gives the occupations from which its
+    promotions move electrons. No two of those share an open orbital.
     """
 
-    configuration: Configuration
+    amplitudes: Mapping[Configuration, float]
     coefficients: Array
     ground: Orbitals
 
-    @property
+    @classmethod
+    def of(cls, solved: Solved) -> StateFunction:
+        """The wavefunction of a pure state."""
+        amplitudes = {member: weight**0.5 for member, weight in solved.members.items()}
+        return cls(amplitudes, solved.coefficients, solved.session.orbitals)
+
+    @classmethod
+    def unrelaxed(cls, session: Session, promotion: Configuration) -> StateFunction:
+        """The wavefunction of a promotion in the ground state's orbitals."""
+        return cls({promotion: 1.0}, session.origin.coefficients, session.orbitals)
+
+    @cached_property
     def density(self) -> Array:
-        return density_matrix(self.coefficients, self.configuration.occupations(self.ground))
+        occupations = total(
+            amplitude**2 * promotion.occupations(self.ground)
+            for promotion, amplitude in self.amplitudes.items()
+        )
+        return density_matrix(self.coefficients, occupations)
+
+    @cached_property
+    def symmetry(self) -> tuple[int, int]:
+        """Its multiplicity, and its irrep in Psi4's group."""
+        leading = next(iter(self.amplitudes))
+        return leading.multiplicity, leading.irrep(self.ground)
+
+    def determinants(self) -> Iterator[tuple[float, list[int], list[int]]]:
+        """Yield each determinant's coefficient, and its alpha and its beta orbitals."""
+        for promotion, amplitude in self.amplitudes.items():
+            determinants = promotion.determinants(self.ground)
+            for alpha, beta in determinants:
+                yield amplitude / len(determinants) ** 0.5, alpha, beta
 
 
 def density_matrix(coefficients: Array, occupations: Array) -> Array:
@@ -64,24 +92,23 @@ def transition(system: System, first: StateFunction, second: StateFunction) -> t
     Löwdin's symmetric orthogonalisation makes the dipole independent of the origin, for ions too.
     Its sign follows those of the orbitals.
     """
-    if first.configuration.multiplicity != second.configuration.multiplicity:
+    if first.symmetry[0] != second.symmetry[0]:
         return 0.0, np.zeros(3)
-    if first.configuration == second.configuration:
+    if first.amplitudes == second.amplitudes:
         return 1.0, np.zeros(3)
-    lefts = first.configuration.determinants(first.ground)
-    rights = second.configuration.determinants(second.ground)
     overlap, position = 0.0, np.zeros(3)
-    for (left_alpha, left_beta), (right_alpha, right_beta) in product(lefts, rights):
+    for left, right in product(first.determinants(), second.determinants()):
+        left_amplitude, left_alpha, left_beta = left
+        right_amplitude, right_alpha, right_beta = right
         alpha, alpha_position = _spin_elements(
             system, first.coefficients[:, left_alpha], second.coefficients[:, right_alpha]
         )
         beta, beta_position = _spin_elements(
             system, first.coefficients[:, left_beta], second.coefficients[:, right_beta]
         )
-        overlap += alpha * beta
-        position += alpha_position * beta + alpha * beta_position
-    norm = np.sqrt(len(lefts) * len(rights))
-    overlap, position = overlap / norm, position / norm
+        amplitude = left_amplitude * right_amplitude
+        overlap += amplitude * alpha * beta
+        position += amplitude * (alpha_position * beta + alpha * beta_position)
     # Orthogonalising takes out the overlap times the two states' mean <r>. The dipole's minus sign
     # is the electron's charge.
     mean = np.tensordot(system.position, first.density + second.density) / 2
@@ -100,52 +127,32 @@ class Moments:
 
 def overlap(system: System, first: StateFunction, second: StateFunction) -> float:
     """The overlap of two states of one spin, with the sign that their orbitals give it."""
-    lefts = first.configuration.determinants(first.ground)
-    rights = second.configuration.determinants(second.ground)
-
-    def of_one_spin(left: list[int], right: list[int]) -> float:
-        orbital_overlaps = first.coefficients[:, left].T @ system.overlap
-        return float(np.linalg.det(orbital_overlaps @ second.coefficients[:, right]))
-
-    total = 0.0
-    for (left_alpha, left_beta), (right_alpha, right_beta) in product(lefts, rights):
-        total += of_one_spin(left_alpha, right_alpha) * of_one_spin(left_beta, right_beta)
-    return total / np.sqrt(len(lefts) * len(rights))
+    overlaps = first.coefficients.T @ system.overlap @ second.coefficients
+    summed = 0.0
+    for left, right in product(first.determinants(), second.determinants()):
+        left_amplitude, left_alpha, left_beta = left
+        right_amplitude, right_alpha, right_beta = right
+        alpha = np.linalg.det(overlaps[np.ix_(left_alpha, right_alpha)])
+        beta = np.linalg.det(overlaps[np.ix_(left_beta, right_beta)])
+        summed += left_amplitude * right_amplitude * float(alpha * beta)
+    return summed
 
 
-def function_at(
-    session: Session, configuration: Configuration, position: Array | None
-) -> StateFunction:
-    """Return a promotion's wavefunction, with the ground state's orbitals rotated by `position`.
-
-    `position` is kappa, the solver's vector of rotation angles. None leaves them unrotated.
-    """
-    coefficients = session.origin.coefficients
-    if position is not None:
-        coefficients = coefficients @ rotation_matrix(session.space({configuration: 1.0}), position)
-    return StateFunction(
-        configuration=configuration, coefficients=coefficients, ground=session.orbitals
-    )
+def ground_dipole(session: Session) -> Array:
+    ground = StateFunction.unrelaxed(session, session.ground_configuration)
+    return dipole(session.system, ground.density)
 
 
-def function_of(
-    session: Session, configuration: Configuration, solution: Solution
-) -> StateFunction:
-    """The wavefunction of a solved promotion."""
-    return function_at(session, configuration, solution.position)
-
-
-def moments_at(session: Session, configuration: Configuration, position: Array | None) -> Moments:
-    """Compute a promotion's dipole, growth in size, and overlap and dipole with the ground state.
-
-    `position` is the solver's vector of orbital rotation angles. None stands for no rotation.
-    """
+def moments_of(solved: Solved) -> Moments:
+    """Compute a state's dipole, growth in size, and overlap and dipole with the ground state."""
+    session = solved.session
     system = session.system
-    ground = function_at(session, session.ground_configuration, None)
-    state = function_at(session, configuration, position)
+    ground = StateFunction.unrelaxed(session, session.ground_configuration)
+    state = StateFunction.of(solved)
     ground_overlap, transition_dipole = transition(system, ground, state)
+    relaxed_dipole = solved.solution.relaxed_dipole
     return Moments(
-        dipole=dipole(system, state.density),
+        dipole=dipole(system, state.density) if relaxed_dipole is None else relaxed_dipole,
         size_change=float(np.vdot(system.radius_squared, state.density - ground.density)),
         ground_overlap=ground_overlap,
         transition_dipole=transition_dipole,

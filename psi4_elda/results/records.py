@@ -11,7 +11,7 @@ from psi4_elda.surroundings import Surroundings
 
 Vector = tuple[float, ...]
 # It rises with each release that changes how some energy is defined. See revisions.py.
-REVISION = 2
+REVISION = 3
 # The values of compare_xc= that mean Slater exchange with that correlation. TDLDA takes no others.
 LSDA_FUNCTIONALS = ("pw92", "vwn", "vwn-rpa")
 
@@ -43,15 +43,18 @@ class Trace:
     """What `follow=` knows a state by. Its fields are not public."""
 
     geometry: tuple[Vector, ...]  # in the frame of the orbitals
-    # The ground orbitals that the state names, with their partners, as Löwdin coefficients.
+    # As Löwdin coefficients: the ground orbitals that it names, with their partners; or a solved
+    # state's natural transition orbitals.
     orbitals: tuple[Vector, ...]
     occupations: tuple[int, ...]
     sets: tuple[int, ...]
     # Each is a multiplicity, then holes and as many particles among `orbitals`, or an ion's hole.
     promotions: tuple[tuple[int, ...], ...]
-    amplitudes: Vector | None = None  # if they are coupled
+    amplitudes: Vector | None = None  # of a solved state
     relaxed: tuple[Vector, ...] = ()  # otherwise, what has become of `orbitals` in the state
     site: int | None = None
+    rank: int | None = None  # a solved state's number of pairs
+    is_lowest: bool = False  # whether it had no state of its term below it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +66,7 @@ class State:
     Attributes
     ----------
     label : str
-        Its spin and promotion, such as "singlet homo -> lumo". Of a coupled state, the largest.
+        Its spin and promotion, such as "singlet homo -> lumo". Of a solved state, the largest.
     requested : str or None
         The name that it was asked for by. None if a search found it.
     adiabatic_name : str or None
@@ -94,17 +97,20 @@ class State:
         In hartree: the total, and that less the ground state's, which for an ionised state is the
         binding energy.
     energy_terms : mapping
-        In hartree: "nuclear", "one-electron", "hartree", "k" and "xc", with "dispersion" and
-        "coupling" where they apply. In a solvent, "solvent" is its share.
+        In hartree: "nuclear", "one-electron", "hartree", "k" and "xc", with "dispersion" where it
+        applies, and a named state's "coupling" between its pairs. In a solvent, "solvent" is its
+        share.
     solvent_shift : float or None
         In a solvent, its share of the excitation energy, in hartree.
     emission_energy : float or None
         With solvation="equilibrium", the drop in hartree to the ground state, with the solvent's
         slow polarisation frozen as this state has it.
     orbital_weight : float
-        The least that a relaxed orbital keeps of the one asked for, from 0 to 1.
+        The least that a relaxed orbital keeps of the one asked for, from 0 to 1. Of a solved state,
+        what its amplitudes have kept of their start.
     dipole, transition_dipole : tuple of float
-        In e bohr: of its density and the nuclei, and from the ground state.
+        In e bohr: of its density and the nuclei, and from the ground state. A named solved state's
+        dipole is the slope -dE/dF of its energy in a field.
     size_change : float
         In bohr², the growth of the electrons' summed <r²>. It is large for a Rydberg state.
     ground_overlap : float
@@ -114,7 +120,9 @@ class State:
     elda_excitation_energy : float or None
         Under another functional, the same promotion's eLDA value in hartree.
     weights : mapping
-        If it was named as a coupled state, such as "S1", each promotion's share by label.
+        If it was named, as "S1" is, each promotion's share by label.
+    pair_weights : tuple of float
+        Of a solved state, the share of each pair of natural transition orbitals, largest first.
     mom_energy, mom_excitation_energy, tdlda_excitation_energy : float or None
         In hartree, with compare=. MOM's are those of one unrestricted determinant.
     mom_spin_squared : float or None
@@ -164,6 +172,7 @@ class State:
     oscillator_strength: float | None = None
     elda_excitation_energy: float | None = None
     weights: Mapping[str, float] = field(default_factory=FrozenMapping)
+    pair_weights: Vector = ()
     mom_energy: float | None = None
     mom_excitation_energy: float | None = None
     mom_spin_squared: float | None = None
@@ -180,9 +189,9 @@ class State:
 
 @dataclass(frozen=True, kw_only=True)
 class CoupledState:
-    """A mixture of promotions: one component of a level of the spectrum.
+    """One component of a level of the spectrum: a solved state, or a promotion that does not mix.
 
-    If it failed, its computed values are None.
+    A solved state is held to its root, unless it was named. If it failed, its values are None.
 
     Attributes
     ----------
@@ -192,8 +201,10 @@ class CoupledState:
         In the full point group and Mulliken's axes.
     weights : mapping
         Each promotion's share, by label, largest first.
+    pair_weights : tuple of float
+        Of a solved state, the share of each pair of natural transition orbitals, largest first.
     converged : bool
-        False if promotions that failed have too large a share.
+        If False, the first of the `warnings` says why.
     energy, excitation_energy : float
         In hartree: the total, and that less the ground state's.
     solvent_shift, emission_energy : float or None
@@ -217,6 +228,7 @@ class CoupledState:
     multiplicity: int
     term: str
     weights: Mapping[str, float]
+    pair_weights: Vector = ()
     converged: bool = True
     energy: float | None = None
     excitation_energy: float | None = None

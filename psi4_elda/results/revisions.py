@@ -1,24 +1,26 @@
 """Whether a stored result's or piece's energies are still those that this release defines.
 
-Revision 2 differs from revision 1 in three definitions.
+Revision 2 has these definitions, which revision 1 had not.
 
 - Under any functional but eLDA's, a state's rotation is measured from that functional's ground
   state. This moves open-shell singlets and doubles.
 - Which rotations a constrained state holds.
-- The rule for coupled states. Only a promotion far from every other is sure to keep its energy.
+- Which promotions of a spectrum share their mean energy.
+
+In revision 3, a closed shell's single excitations in a spectrum or by name are solved states.
 """
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from itertools import count, product
+from itertools import count
 from pathlib import Path
 
 from psi4_elda import files
 from psi4_elda.errors import EldaWarning
 from psi4_elda.results.records import REVISION, Run, State
-from psi4_elda.units import ELECTRONVOLT
+from psi4_elda.states.names import parse_name
 
 # The revision that last defined each kind of piece anew. A piece of an earlier one is not used.
 DEFINED_IN = {
@@ -26,25 +28,23 @@ DEFINED_IN = {
     "local orbitals": 1,
     "promotion": 1,  # a solved one, an ensemble, or the bound at which a search gave one up
     "constrained promotion": 2,
-    "restrained iterates": 2,
-    "emission step": 2,  # a promotion's or the ground state's energy and derivatives
+    "solved state": 3,
+    "ground emission step": 2,  # the energy and derivatives of S0
+    "excited emission step": 3,  # and of S1 or T1
 }
-# A piece that holds no revision is of revision 1, but for these.
-_UNMARKED = {"restrained iterates": 2}
 
-_OUT_OF_REACH = 9 * ELECTRONVOLT  # between two orbital gaps: twice the reach of any coupling
 _NEW_ROTATION = (
     "under this functional, singlets and doubles are measured from its own ground state, and no "
     "longer from eLDA's"
 )
 _NEW_CONSTRAINTS = "constrained states hold other rotations"
-_NEW_COUPLING = "the rule for coupled states has changed"
+_NEW_COUPLING = "states that mix promotions are now solved states"
 _LATER_RELEASE = "a later release, with other definitions, computed them"
 
 
 def holds(kind: str, revision: int | None) -> bool:
     """Say whether a piece of this kind, stored under `revision`, is still defined as it was."""
-    stored_under = _UNMARKED.get(kind, 1) if revision is None else revision
+    stored_under = 1 if revision is None else revision
     return DEFINED_IN[kind] <= stored_under <= REVISION
 
 
@@ -56,21 +56,15 @@ def _depends_on_rotation(state: State) -> bool:
     return state.kind != "ground" and (state.multiplicity == 1 or state.kind == "double")
 
 
-def _stands_alone(weights: Mapping[str, float], result: Run) -> bool:
-    """Say whether a coupled state is one promotion that no rule could couple to another."""
-    if len(weights) > 1 or result.molecule.multiplicity > 1:
+def _has_solved_states(result: Run) -> bool:
+    """Say whether a result holds a single excitation that revision 3 would solve."""
+    if result.molecule.multiplicity > 1:
         return False
-    (label,) = weights
-    _, _, promotion = label.partition(" ")
-    gaps = {
-        f"{hole.label} -> {particle.label}": particle.energy - hole.energy
-        for hole, particle in product(result.orbitals, repeat=2)
-        if hole.occupation > particle.occupation
-    }
-    if promotion not in gaps:
-        return False
-    gap = gaps.pop(promotion)
-    return all(abs(other - gap) > _OUT_OF_REACH for other in gaps.values())
+    # A name such as S1 may have stood for just its largest promotion, and then has no weights.
+    named = [s for s in result.states if s.weights or (s.requested and parse_name(s.requested))]
+    labels = [state.label for state in named if state.kind == "single"]
+    labels += [next(iter(state.weights)) for state in result.coupled if not state.is_double]
+    return any(" 1s " not in label for label in labels)
 
 
 def why_outdated(result: Run) -> str | None:
@@ -79,12 +73,14 @@ def why_outdated(result: Run) -> str | None:
         return None
     if result.revision > REVISION:
         return _LATER_RELEASE
+    if _has_solved_states(result):
+        return _NEW_COUPLING
+    if result.revision == 2:
+        return None
     states = [state for state in result.states if state.converged]
     if not result.is_elda and any(map(_depends_on_rotation, states)):
         return _NEW_ROTATION
-    mixtures = [state.weights for state in states]
-    mixtures += [state.weights for state in result.coupled if state.converged]
-    if not all(_stands_alone(weights, result) for weights in mixtures if weights):
+    if result.coupled or any(state.weights for state in states):
         return _NEW_COUPLING
     if any(state.constrained for state in states):
         return _NEW_CONSTRAINTS

@@ -10,10 +10,10 @@ import hashlib
 import json
 import shutil
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,9 +29,10 @@ from psi4_elda.results.folders import locked
 from psi4_elda.results.records import REVISION
 from psi4_elda.session.ownership import Claim, function_places, identity_of, read_manifest
 from psi4_elda.session.solution import Ground, Outcome, OutOfRange, Solution
-from psi4_elda.solver.restrained import Iterate
+from psi4_elda.states.natural_pairs import NaturalPairs
 from psi4_elda.states.orbitals import Orbitals
 
+SOLVED = "solved"  # in the names of solved states' files
 _FORMER = "former"  # the subfolder of the states that another version of Psi4 gave
 # What the files of states begin with. "dft" is release 0.2's name for "ks".
 _STATE_PREFIXES = ("elda", "dft", "ks", "mom")
@@ -206,8 +207,8 @@ class Checkpoint:
         """Return a state's stored outcome, or None if there is none that still holds."""
         if (stored := self._read_file(name)) is None:
             return None
-        is_constrained = len(stored.get("held", ())) > 0
-        if not self._holds(stored, "constrained promotion" if is_constrained else "promotion"):
+        kind = "constrained promotion" if len(stored.get("held", ())) else "promotion"
+        if not self._holds(stored, "solved state" if SOLVED in name else kind):
             return None
         return OutOfRange(float(stored["bound"])) if "bound" in stored else _solution(stored)
 
@@ -217,22 +218,6 @@ class Checkpoint:
             self.write(name, _arrays(outcome))
         elif isinstance(outcome, OutOfRange):
             self.write(name, {"bound": outcome.bound})
-
-    def load_iterates(self, name: str) -> tuple[list[Iterate], Array | None]:
-        """Return a restrained relaxation's iterates so far, and its kappa after the last."""
-        if (stored := self.read(name, "restrained iterates")) is None:
-            return [], None
-        position = stored.pop("position")
-        rows = zip(*(column.tolist() for column in stored.values()), strict=True)
-        return [Iterate(**dict(zip(stored, row, strict=True))) for row in rows], position
-
-    def save_iterates(self, name: str, iterates: Sequence[Iterate], position: Array) -> None:
-        """Store a restrained relaxation's iterates, as an array for each field, and its kappa."""
-        columns = {
-            column.name: [getattr(iterate, column.name) for iterate in iterates]
-            for column in fields(Iterate)
-        }
-        self.write(name, {**columns, "position": position})
 
 
 def _with_rows(arrays: dict[str, Any], rows: Indices) -> dict[str, Any]:
@@ -247,7 +232,7 @@ def _with_rows(arrays: dict[str, Any], rows: Indices) -> dict[str, Any]:
 
 def _arrays(solution: Solution) -> dict[str, Any]:
     """Return a solution as the named arrays of its file. `_solution` reads them back."""
-    return {
+    arrays: dict[str, Any] = {
         "energy": solution.energy,
         "term_names": list(solution.parts),
         "term_values": list(solution.parts.values()),
@@ -256,6 +241,24 @@ def _arrays(solution: Solution) -> dict[str, Any]:
         "weight": solution.weight,
         "held": np.reshape(solution.held, (-1, 3)),
     }
+    if solution.pairs:
+        arrays |= {f"pairs_{name}": value for name, value in asdict(solution.pairs).items()}
+        arrays["frozen_slope"] = solution.frozen_slope
+    if solution.relaxed_dipole is not None:
+        arrays["relaxed_dipole"] = solution.relaxed_dipole
+    return arrays
+
+
+def _pairs(stored: dict[str, np.ndarray]) -> NaturalPairs | None:
+    if "pairs_turn" not in stored:
+        return None
+    return NaturalPairs(
+        turn=stored["pairs_turn"],
+        holes=stored["pairs_holes"],
+        particles=stored["pairs_particles"],
+        amplitudes=stored["pairs_amplitudes"],
+        full_count=int(stored["pairs_full_count"]),
+    )
 
 
 def _solution(stored: dict[str, np.ndarray]) -> Solution:
@@ -268,4 +271,7 @@ def _solution(stored: dict[str, np.ndarray]) -> Solution:
         fock_builds=int(stored["fock_builds"]),
         weight=float(stored["weight"]),
         held=tuple((int(p), int(q), float(slope)) for p, q, slope in stored.get("held", ())),
+        pairs=_pairs(stored),
+        frozen_slope=float(stored.get("frozen_slope", 0)),
+        relaxed_dipole=stored.get("relaxed_dipole"),
     )

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, islice
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from psi4_elda.arrays import Array, Indices
 from psi4_elda.energy.term import Curvature
+from psi4_elda.session.build import Build
 from psi4_elda.session.reference import Reference
 from psi4_elda.solver.objective import (
     CurvatureBlock,
@@ -30,8 +31,6 @@ _CORRECTION_REACH = 0.3
 # In hartree per radian, an error of the estimated gradient that can lead a search astray. It is
 # mostly below 1e-3, but near 1e-2 for a Rydberg state under a meta-GGA such as M06-2X.
 _POOR_ESTIMATE = 3e-3
-# In radians. Orbitals this near to symmetric are so to within the tightest default convergence.
-_SYMMETRY_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -93,51 +92,24 @@ class EnergyModel(Objective):
         system = self._shared.engine.system
         if not system.symmetry.frame.is_linear:
             return ()
-        vectors = self._shared.orbitals.coefficients
         is_forbidden = np.zeros((self.space.size, self.space.size), dtype=bool)
-        for operation in system.symmetry.subgroup_matrices():
-            matrix = vectors.T @ system.overlap @ operation @ vectors
-            characters = np.sign(np.diag(matrix))
-            # The orbitals may have broken this symmetry since they were labelled.
-            if np.abs(matrix - np.diag(characters)).max() < _SYMMETRY_ROUNDING:
-                characters = np.resize(characters, self.space.size)
-                is_forbidden |= characters[:, None] != characters
+        for of_one_spin in system.symmetry.exact_characters(self._shared.orbitals.coefficients):
+            characters = np.resize(of_one_spin, self.space.size)
+            is_forbidden |= characters[:, None] != characters
         is_idle = self.space.to_matrix(self.space.to_vector(1.0 * is_forbidden))
         return tuple((p, q) for p, q in np.argwhere(is_idle).tolist())
 
     def _move_to(self, rotation: Array) -> None:
-        """Turn the orbitals, and answer all terms' two-electron requests in one pass."""
+        """Turn the orbitals, and start the Fock build there."""
         self.fock_builds += 1
         self._rotation = rotation
         self._orbitals = self.reference @ rotation
-        engine = self._shared.engine
-        engine.builds.add_one()
-        engine.progress.advance(self._shared.theory.build_cost)
         self._exact = None
-        requests_by_term = [term.requests() for term in self.terms]
-        all_requests = [request for requests in requests_by_term for request in requests]
-        answers = engine.integrals.answer(
-            all_requests, self._orbitals, self.irreps, engine.system.irreps
-        )
-        remaining = iter(answers)
-        self._answers = [list(islice(remaining, len(requests))) for requests in requests_by_term]
+        self._build = Build(self._shared, self.terms, self._orbitals, self.irreps)
 
     def _point(self, is_exact: bool, is_sketch: bool = False) -> Point:
-        """Sum the terms at the present orbitals: exactly, or as their cheap estimates.
-
-        A sketch is an estimate for which single precision will do.
-        """
-        parts: dict[str, float] = {}
-        derivative = np.zeros_like(self._orbitals)
-        for term, answers in zip(self.terms, self._answers, strict=True):
-            if is_exact:
-                energy, term_derivative = term.evaluate(self._orbitals, answers)
-            elif is_sketch:
-                energy, term_derivative = term.sketch(self._orbitals, answers)
-            else:
-                energy, term_derivative = term.estimate(self._orbitals, answers)
-            parts[term.name] = parts.get(term.name, 0.0) + energy
-            derivative += term_derivative
+        """Sum the terms at the present orbitals, exactly or as `Build.total` estimates them."""
+        parts, derivative = self._build.total(is_exact, is_sketch)
         # Its antisymmetric part is the derivative by a rotation of the orbitals.
         used = np.flatnonzero(derivative.any(axis=0))
         lagrangian = np.zeros_like(self._rotation)
@@ -266,7 +238,7 @@ class EnergyModel(Objective):
 
     def _fill(self, curvature: Curvature) -> None:
         """Let each term add its part to the matrices in `curvature`."""
-        for term, answers in zip(self.terms, self._answers, strict=True):
+        for term, answers in zip(self.terms, self._build.answers, strict=True):
             term.add_curvature(self._orbitals, answers, curvature)
 
     def _in_orbitals(self, operator: Array, indices: Indices) -> Array:

@@ -20,6 +20,7 @@ _TERM_NAMES = {
     "one-electron": "One-Electron Energy",
     "hartree": "Hartree Energy",
     "k": "K Term",
+    "coupling": "Coupling of Pairs",
     "dispersion": "Dispersion Energy",
     "xc": "Exchange-Correlation Energy",
     "external": "Charges and Field",
@@ -110,7 +111,7 @@ def iterations_header(title: str) -> None:
 
 
 def iteration(step: Step) -> None:
-    """Print one row of the table of iterations."""
+    """Print a promotion's step as one row of the table of iterations."""
     remarks = ""
     if not step.point.is_exact:
         remarks += "  coarse"
@@ -118,9 +119,16 @@ def iteration(step: Step) -> None:
         remarks += f"  attempt {step.attempt}"
     if step.held:
         remarks += "  held"
+    gradient, weight = step.largest_gradient, step.identity.weight
+    row(step.iteration, step.point.energy, step.energy_change, gradient, weight, remarks)
+
+
+def row(
+    number: int, energy: float, change: float, gradient: float, weight: float, remarks: str
+) -> None:
     print_out(
-        f"   @eLDA iter {step.iteration:3d}:{step.point.energy:17.10f}{step.energy_change:15.5e}"
-        f"{step.largest_gradient:15.5e}{step.identity.weight:9.3f}{remarks}"
+        f"   @eLDA iter {number:3d}:{energy:17.10f}{change:15.5e}{gradient:15.5e}{weight:9.3f}"
+        f"{remarks}"
     )
 
 

@@ -16,11 +16,15 @@ from psi4_elda.energy.hartree import Hartree
 from psi4_elda.energy.k_term import KTerm
 from psi4_elda.energy.nuclear_repulsion import NuclearRepulsion
 from psi4_elda.energy.one_electron import OneElectron
+from psi4_elda.energy.pair_exchange import PairExchange
 from psi4_elda.energy.solvation import Polarisation, Solvation
-from psi4_elda.energy.term import Term
+from psi4_elda.energy.spin_kernel import GroundKernel, SpinKernel
+from psi4_elda.energy.term import ShellTerm, Term
 from psi4_elda.energy.theory import Theory
+from psi4_elda.energy.transition import TransitionHartree
 from psi4_elda.engine import Engine
 from psi4_elda.states.form import EnergyForm
+from psi4_elda.states.natural_pairs import Columns
 from psi4_elda.states.orbitals import Orbitals
 
 # Orbitals whose J and K matrices are kept. It bounds their memory.
@@ -43,7 +47,9 @@ class Reference:
         self._is_final = is_final
         self.take_baseline_at(orbitals)
         self.operators = _cached_operators(engine, orbitals)
-        self._geometry_terms: list[Term] = [NuclearRepulsion(engine.system)]
+        short_range_share, _ = theory.exchange
+        self.kernel = GroundKernel(orbitals, share=1 - short_range_share)
+        self._geometry_terms: list[ShellTerm] = [NuclearRepulsion(engine.system)]
         if theory.semilocal and theory.semilocal.has_dispersion:
             self._geometry_terms.append(Dispersion(theory.semilocal, engine.system))
         self.polarisation = Polarisation(engine.continuum) if engine.continuum else None
@@ -59,7 +65,7 @@ class Reference:
         frozen.polarisation = Polarisation(self.engine.continuum, frozen_at=density)
         return frozen
 
-    def terms(self, form: EnergyForm, irreps: Indices) -> list[Term]:
+    def terms(self, form: EnergyForm, irreps: Indices) -> list[ShellTerm]:
         """List every term of the energy of a state of this form, in the order of the output."""
         engine = self.engine
         theory = self.theory
@@ -91,6 +97,20 @@ class Reference:
                 occupations=form.member_occupations,
             )
             terms.append(solvation)
+        return terms
+
+    def pair_terms(self, columns: Columns, multiplicity: int, irreps: Indices) -> list[Term]:
+        """List the further terms of a solved state, which couple its pairs."""
+        if len(columns.holes) == 1:
+            return []
+        engine, theory = self.engine, self.theory
+        is_roks_singlet = multiplicity == 1 and not theory.has_k_terms
+        sign = -1 if is_roks_singlet else 1
+        terms: list[Term] = [SpinKernel(sign, self.kernel, columns, irreps, engine)]
+        if any(theory.exchange):
+            terms.append(PairExchange(columns, is_roks_singlet, theory.exchange, engine.integrals))
+        if multiplicity == 1 and theory.has_k_terms:
+            terms.append(TransitionHartree(theory.k_coefficient, columns, irreps, engine))
         return terms
 
 

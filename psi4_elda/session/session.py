@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from psi4_elda.arrays import Array, diagonal_elements
+from psi4_elda.arrays import Array
 from psi4_elda.energy.solvation import OrbitalScreening
 from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import Engine
@@ -28,26 +27,29 @@ from psi4_elda.session.solution import (
     OutOfRange,
     Solution,
     optimise,
-    polish,
+    probe,
     required,
     roughened,
 )
+from psi4_elda.session.store import Store
+from psi4_elda.session.terms import Terms
 from psi4_elda.solver.objective import Pair, RotationSpace, rotation_matrix
 from psi4_elda.states.configuration import Configuration, Members, ground_configuration
 from psi4_elda.states.form import EnergyForm
 from psi4_elda.states.orbitals import Orbitals
-from psi4_elda.states.terms import image_overlaps
+
+Item = TypeVar("Item")
 
 # In radians. If eLDA turned a state's orbitals by less, starting without that leads nowhere new.
 _FAR_TURN = 0.1
-# The weight of a term in a configuration, below which it is rounding or an open shell's doing.
-_LEAST_TERM_WEIGHT = 0.02
+_ROUGH = "-rough"  # ends the name of a state with loosened thresholds
 
 
-class Hint(Enum):
+class Guess(Enum):
     """What changes little from one geometry to the next, and so gives a solve its start."""
 
     GROUND_TURN = "the kappa of the functional's ground state"
+    STATE = "the kappa of the state that is followed"
     ELDA_STATE = "the kappa of the same promotion under eLDA"
     ESTIMATE_ERROR = "what the estimates lack of the state's gradient"
     STATE_RESPONSE = "the Z-vector of the state's own orbitals"
@@ -59,8 +61,35 @@ class Solved(NamedTuple):
     """A state or an ensemble, with the session whose orbitals its solution turns."""
 
     session: Session
-    members: Members
+    members: Members  # of a solved state: its pairs, as promotions between its own orbitals
     solution: Solution
+
+    @classmethod
+    def of(cls, session: Session, leading: Configuration, solution: Solution) -> Solved:
+        """Return a pure state: the promotion `leading`, or the solved state that it leads."""
+        if solution.pairs is None:
+            return cls(session, {leading: 1.0}, solution)
+        amplitudes = solution.pairs.promotions(leading.multiplicity)
+        return cls(session, {pair: value**2 for pair, value in amplitudes.items()}, solution)
+
+    @property
+    def space(self) -> RotationSpace:
+        """The rotations that the solution's kappa has an element for."""
+        session = self.session
+        return session.ground_space if self.solution.pairs else session.space(self.members)
+
+    @property
+    def coefficients(self) -> Array:
+        """The optimised orbitals, in the order of the ground state's."""
+        rotation = rotation_matrix(self.space, self.solution.position)
+        if self.solution.pairs:
+            rotation = rotation @ self.solution.pairs.turn
+        return self.session.origin.coefficients @ rotation
+
+    @property
+    def occupations(self) -> Array:
+        """The electrons in each of those orbitals."""
+        return EnergyForm.of(self.members, self.session.orbitals).occupations
 
 
 class Session:
@@ -68,7 +97,8 @@ class Session:
 
     `orbitals` are eLDA's canonical ground-state orbitals under every functional, and give the
     labels. `origin` holds the same orbitals as this functional's own ground state has turned
-    them. A state's rotation kappa is measured from the origin.
+    them. A state's rotation kappa is measured from the origin. `guesses` are what a nearby geometry
+    gave, as antisymmetric matrices between `orbitals`.
     """
 
     def __init__(
@@ -77,6 +107,7 @@ class Session:
         theory: Theory,
         ground: Ground,
         checkpoint: Checkpoint | None = None,
+        guesses: Mapping[Guess, Array] | None = None,
     ) -> None:
         self.engine = engine
         self.system = engine.system
@@ -87,15 +118,12 @@ class Session:
         self.checkpoint = checkpoint or Checkpoint(None, self.system, theory)
         self._former = FormerStates(self.checkpoint, self.system, self.orbitals)
         self._canonical_reference = Reference(engine, theory, self.orbitals)
-        self._outcomes: dict[str, Outcome] = {}
-        self._representations: dict[int, Array] = {}
+        self.store = Store(self.checkpoint, "elda" if theory.is_elda else "ks", self.system.site)
+        self.terms = Terms(self.system, self.orbitals)
+        self.guesses = guesses or {}
         self.elda: Session  # the same states by eLDA, from which this functional's start
-        self.elda_outcomes: dict[Configuration, Outcome] = {}  # those that `by_elda` has given
-        self.head_starts: dict[Configuration, Array] = {}  # kappas that a search has come by
         # An analytic gradient goes on from where the last state's solve has ended.
         self._last_model: tuple[Configuration, EnergyModel] | None = None
-        # What a nearby geometry gave, by `Hint`, as antisymmetric matrices between `orbitals`.
-        self.hints: dict[Hint, Array] = {}
         if theory.is_elda:
             self.elda = self
         else:
@@ -104,11 +132,43 @@ class Session:
         # The J and K matrices of one of `orbitals`.
         self.operators: Callable[..., tuple[Array, Array]] = self._canonical_reference.operators
 
+    def with_orbitals(
+        self, orbitals: Orbitals, engine: Engine, checkpoint: Checkpoint | None = None
+    ) -> Session:
+        """Return a new session of the same ground state, in other orbitals of it.
+
+        It need not seek the functional's ground state anew, if this one has found that.
+        """
+        guesses = dict(self.guesses)
+        if "ground_turn" in vars(self) and not self.theory.is_elda:
+            guesses[Guess.GROUND_TURN] = self.ground_space.to_matrix(self.ground_turn.position)
+        change = orbitals.coefficients.T @ self.system.overlap @ self.orbitals.coefficients
+        turned = {kind: change @ guess @ change.T for kind, guess in guesses.items()}
+        ground = replace(self.ground, orbitals=orbitals)
+        return Session(engine, self.theory, ground, checkpoint, turned)
+
+    def guess(self, kind: Guess, space: RotationSpace) -> Array | None:
+        """Return one of the `guesses` as a position in a space, if there is such a guess."""
+        return space.to_vector(self.guesses[kind]) if kind in self.guesses else None
+
+    @cached_property
+    def ground_space(self) -> RotationSpace:
+        return self.space({self.ground_configuration: 1.0})
+
     @cached_property
     def ground_model(self) -> EnergyModel:
         """This functional's ground-state energy, as a function of a turn of `orbitals`."""
+        space = self.ground_space
+        start = self.guess(Guess.GROUND_TURN, space)
+        if start is not None:
+            # With the baseline measured there, the estimates start exact.
+            turned = self.orbitals.coefficients @ rotation_matrix(space, start)
+            self._canonical_reference.take_baseline_at(replace(self.orbitals, coefficients=turned))
         form = self.theory.form({self.ground_configuration: 1.0}, self.orbitals)
-        return EnergyModel(self._canonical_reference, form)
+        model = EnergyModel(self._canonical_reference, form)
+        if start is not None:
+            model.calibrate(start, estimate_error=np.zeros((space.size, space.size)))
+        return model
 
     @cached_property
     def ground_turn(self) -> Solution:
@@ -117,8 +177,8 @@ class Session:
         if self.theory.is_elda:
             return replace(self.ground.solution, position=self._no_turn(ground), weight=1.0)
         outcome = self.solve_model(
-            self.file_name(ground),
-            self._title(ground),
+            self.store.name(ground),
+            self.title(ground),
             lambda: self.ground_model,
             starts=lambda: [self._ground_start()],
             minimise=True,
@@ -127,23 +187,8 @@ class Session:
 
     def _ground_start(self) -> Array | None:
         """The kappa from which this functional's ground state is sought. None stands for zero."""
-        if Hint.GROUND_TURN in self.hints:
-            return self.ground_model.space.to_vector(self.hints[Hint.GROUND_TURN])
-        return self._released_position(self.ground_configuration)
-
-    def calibrate_ground(self) -> None:
-        """Measure the baseline where the hints put this functional's ground state.
-
-        The estimates then start exact. A coupled state must not do this, since its energy depends
-        a little on the baseline.
-        """
-        if Hint.GROUND_TURN not in self.hints:
-            return
-        space = self.space({self.ground_configuration: 1.0})
-        start = space.to_vector(self.hints[Hint.GROUND_TURN])
-        turned = self.orbitals.coefficients @ rotation_matrix(space, start)
-        self._canonical_reference.take_baseline_at(replace(self.orbitals, coefficients=turned))
-        self.ground_model.calibrate(start, estimate_error=np.zeros((space.size, space.size)))
+        guess = self.guess(Guess.GROUND_TURN, self.ground_space)
+        return self._released_position(self.ground_configuration) if guess is None else guess
 
     @cached_property
     def ground_solution(self) -> Solution:
@@ -157,8 +202,7 @@ class Session:
     @cached_property
     def _ground_rotation(self) -> Array:
         """The orthogonal matrix that turns `orbitals` into `origin`."""
-        space = self.space({self.ground_configuration: 1.0})
-        return rotation_matrix(space, self.ground_turn.position)
+        return rotation_matrix(self.ground_space, self.ground_turn.position)
 
     @cached_property
     def origin(self) -> Orbitals:
@@ -222,49 +266,10 @@ class Session:
         """A kappa of zero, with an element for each rotation that this state allows."""
         return np.zeros(len(self.space({configuration: 1.0}).scale))
 
-    def storage_name(self, method: str, configuration: Configuration) -> str:
-        """The name of a state's file in a checkpoint, such as elda-1-4-5."""
-        site = "" if self.system.site is None else f"-site{self.system.site}"
-        holes = "_".join(map(str, configuration.holes))
-        particles = "_".join(map(str, configuration.particles))
-        return f"{method}{site}-{configuration.multiplicity}-{holes}-{particles}".rstrip("-")
-
-    def file_name(self, configuration: Configuration) -> str:
-        """The `storage_name` of a state under this session's functional."""
-        return self.storage_name("elda" if self.theory.is_elda else "ks", configuration)
-
-    def _title(self, configuration: Configuration) -> str:
+    def title(self, configuration: Configuration) -> str:
         """The state's label in the output, with the functional's name unless that is eLDA."""
         label = configuration.label(self.orbitals)
         return label if self.theory.is_elda else f"{label}, {self.theory.name}"
-
-    def representation(self, number: int) -> Array:
-        """The full point group's matrices within one set of degenerate orbitals."""
-        if number not in self._representations:
-            partners = self.orbitals.coefficients[:, self.orbitals.degenerate_sets == number]
-            self._representations[number] = self.system.symmetry.representation(partners)
-        return self._representations[number]
-
-    def terms(self, configuration: Configuration) -> list[str]:
-        """The terms of the full point group that the configuration holds."""
-        symmetry = self.system.symmetry
-        if not symmetry.group.is_larger:
-            return [symmetry.frame.label(configuration.characters(self.orbitals))]
-        overlaps = image_overlaps(configuration, self.orbitals, self.representation)
-        projectors = symmetry.group.projectors
-        return [term for term, row in projectors.items() if row @ overlaps > _LEAST_TERM_WEIGHT]
-
-    def orbital_term(self, index: int) -> str | None:
-        """An orbital's irrep in the full point group, if the group's table has it."""
-        symmetry = self.system.symmetry
-        if not symmetry.group.is_larger:
-            return symmetry.frame.label(self.orbitals.characters[:, index])
-        matrices = self.representation(self.orbitals.degenerate_sets[index])
-        traces = np.trace(matrices, axis1=1, axis2=2)
-        for term, row in symmetry.group.projectors.items():
-            if round(row @ traces) > 0:  # the number of the set's orbitals that have this term
-                return term
-        return None
 
     def model(self, members: Members) -> EnergyModel:
         """The energy of a state or an ensemble, as a function of a turn of `origin`."""
@@ -272,8 +277,8 @@ class Session:
 
     def _remembered_model(self, configuration: Configuration, start: Array | None) -> EnergyModel:
         model = self.model({configuration: 1.0})
-        if start is not None and Hint.ESTIMATE_ERROR in self.hints:
-            model.calibrate(start, self.hints[Hint.ESTIMATE_ERROR])
+        if start is not None and Guess.ESTIMATE_ERROR in self.guesses:
+            model.calibrate(start, self.guesses[Guess.ESTIMATE_ERROR])
         self._last_model = configuration, model
         return model
 
@@ -305,25 +310,40 @@ class Session:
         if configuration == self.ground_configuration:
             return self.ground_solution
         held_suffix = "".join(f"-held{p}_{q}" for p, q in held)
-        name = self.file_name(configuration) + held_suffix
-        if is_rough and self._recall(name, self._title(configuration)) is None:
-            name += "-rough"  # lest a later request for the converged state be given this one
+        name = self.store.name(configuration) + held_suffix
+        if is_rough and self.store.recall(name, self.title(configuration), -np.inf) is None:
+            name += _ROUGH  # lest a later request for the converged state be given this one
+        if ceiling < np.inf and (above := self._probed(name, configuration, ceiling)):
+            return above
         return self.solve_model(
             name,
-            self._title(configuration),
+            self.title(configuration),
             lambda: self._remembered_model(configuration, start),
             ceiling=ceiling,
             starts=lambda: [start] if start is not None else self._starts(configuration),
-            head_start=self.head_starts.get(configuration),
             may_hold=True,
             is_rough=is_rough,
             held=held,
         )
 
+    def _probed(self, name: str, configuration: Configuration, ceiling: float) -> OutOfRange | None:
+        """Give a state up if a few steps show it to lie too high, to spare its start by eLDA."""
+        if self.theory.is_elda or self.store.recall(name, self.title(configuration), ceiling):
+            return None
+        above = probe(self.model({configuration: 1.0}), self.system.options, ceiling)
+        if above:
+            self.store.keep(name, above)
+        return above
+
     def by_elda(self, configuration: Configuration) -> Outcome:
         """Solve the same promotion under eLDA, as far as a start for this functional needs."""
-        self.elda_outcomes[configuration] = self.elda.solve(configuration, is_rough=True)
-        return self.elda_outcomes[configuration]
+        start = self.guess(Guess.ELDA_STATE, self.space({configuration: 1.0}))
+        return self.elda.solve(configuration, start=start, is_rough=True)
+
+    def known_by_elda(self, configuration: Configuration) -> Outcome | None:
+        """Return what `by_elda` has given, if it has been asked."""
+        store, title = self.elda.store, self.elda.title(configuration)
+        return store.recall(store.name(configuration) + _ROUGH, title)
 
     def solve_ahead(self, configurations: Iterable[Configuration]) -> None:
         """Solve several states at once, if there are threads for that."""
@@ -349,22 +369,20 @@ class Session:
 
         self.engine.workers.each(solve, [self.ground_configuration, *configurations], at_once)
 
-    def side_by_side(
-        self, work: Callable[[Configuration], object], configurations: Sequence[Configuration]
-    ) -> None:
-        """Call `work` on each configuration, several at a time if there are threads for that.
+    def side_by_side(self, work: Callable[[Item], object], states: Sequence[Item]) -> None:
+        """Call `work` on each of the states, several at a time if there are threads for that.
 
         One state's serial algebra then overlaps another's integrals and sums over the grid.
         """
-        at_once = self.engine.prepare_parallel_states() if len(configurations) > 1 else 1
+        at_once = self.engine.prepare_parallel_states() if len(states) > 1 else 1
         if at_once < 2:
-            for configuration in configurations:
-                work(configuration)
+            for state in states:
+                work(state)
             return
         # What they share is built first, and once.
         for session in (self.elda, self):
             session.reference.baseline()
-        self.engine.workers.each(work, configurations, at_once)
+        self.engine.workers.each(work, states, at_once)
 
     def finish(self, configuration: Configuration) -> Solution | Failure:
         """Optimise one state, however high it lies."""
@@ -374,7 +392,7 @@ class Session:
 
     def _released_position(self, configuration: Configuration) -> Array | None:
         """The state's kappa in a checkpoint of release 0.2, which measured it from `orbitals`."""
-        name = self.storage_name("dft", configuration)
+        name = self.store.name(configuration, method="dft")
         if isinstance(stored := self.checkpoint.load(name), Solution):
             return stored.position
         return self._former.position(name, self.space({configuration: 1.0}))
@@ -385,8 +403,7 @@ class Session:
             yield None
             return
         if (stored := self._released_position(configuration)) is not None:
-            ground_space = self.space({self.ground_configuration: 1.0})
-            ground_kappa = ground_space.to_matrix(self.ground_turn.position)
+            ground_kappa = self.ground_space.to_matrix(self.ground_turn.position)
             yield stored - self.space({configuration: 1.0}).to_vector(ground_kappa)
         by_elda = self.by_elda(configuration)
         if isinstance(by_elda, Solution):
@@ -402,9 +419,7 @@ class Session:
         weighted = [member for member, weight in members.items() if weight]
         if len(weighted) == 1:
             return self.solve(weighted[0], start=start, held=held)
-        # The file is named by a hash of the members and their weights.
-        text = repr(sorted((self.storage_name("", c), round(w, 12)) for c, w in members.items()))
-        name = "elda-ensemble-" + hashlib.sha256(text.encode()).hexdigest()[:16]
+        name = self.store.ensemble_name(members)
         return self.solve_model(
             name, "ensemble", lambda: self.model(members), starts=lambda: [start]
         )
@@ -417,7 +432,6 @@ class Session:
         *,
         ceiling: float = np.inf,
         starts: Callable[[], Iterable[Array | None]] = lambda: [None],
-        head_start: Array | None = None,
         minimise: bool = False,
         may_hold: bool = False,
         is_rough: bool = False,
@@ -427,13 +441,10 @@ class Session:
 
         The outcome is stored under `name`, and printed under `title`. `model` and `starts` are
         functions, so that a known answer costs nothing. Each of the `starts`, a kappa or None for
-        zero, is tried until one needs no further rotation held. A `head_start`, which should be
-        nearly stationary, is tried before them. `is_rough` loosens the thresholds, and the other
-        arguments go to `optimise`.
+        zero, is tried until one needs no further rotation held. `is_rough` loosens the thresholds,
+        and the other arguments go to `optimise`.
         """
-        known = self._recall(name, title)
-        may_lie_in_range = isinstance(known, OutOfRange) and known.bound <= ceiling
-        if known is not None and not may_lie_in_range:
+        if (known := self.store.recall(name, title, ceiling)) is not None:
             return known
 
         def preference(outcome: Outcome) -> int:
@@ -450,11 +461,9 @@ class Session:
         options = roughened(self.system.options) if is_rough else self.system.options
         objective = model()
         best: Outcome | None = None
-        if head_start is not None:
-            best = polish(objective, options, title, head_start)
         former = self._former.position(name, objective.space)
         former_starts = [] if former is None else [former]
-        for start in chain(former_starts, starts()) if best is None else ():
+        for start in chain(former_starts, starts()):
             outcome = optimise(
                 objective,
                 options,
@@ -470,41 +479,5 @@ class Session:
             if preference(best) == 0:
                 break
         assert best is not None
-        self.checkpoint.save(name, best)
-        self._outcomes[name] = best
+        self.store.keep(name, best)
         return best
-
-    def _recall(self, name: str, title: str) -> Outcome | None:
-        """What this run or its checkpoint knows of a state."""
-        if name not in self._outcomes and (stored := self.checkpoint.load(name)) is not None:
-            self._outcomes[name] = stored
-            if isinstance(stored, Solution):
-                printing.note(f"Read from the checkpoint: {title}")
-        return self._outcomes.get(name)
-
-    def coefficients(self, members: Members, solution: Solution) -> Array:
-        """The optimised orbitals, in the order of the ground state's."""
-        return self.origin.coefficients @ rotation_matrix(self.space(members), solution.position)
-
-    def canonical_orbitals(self, members: Members, solution: Solution) -> tuple[Array, Array]:
-        """The state's orbitals and their energies, for display. Costs a Fock build.
-
-        The full shell and the empty one are each made canonical under the fullest shell's operator.
-        In a later step of a large molecule's optimisation, that operator is only estimated.
-        """
-        if list(members) == [self.ground_configuration] and self.theory.is_elda:
-            return self.orbitals.coefficients, self.orbitals.energies
-        model = self.solved_model(members)
-        space = model.space
-        rotation = rotation_matrix(space, solution.position)
-        model.exact_point(rotation)
-        fullest = max(space.shells, key=lambda shell: space.occupations[shell])
-        is_estimated = Hint.GROUND_TURN in self.hints and self.engine.integrals.rough_exchange
-        operators = model.shell_operators([fullest], is_exact=not is_estimated)
-        fock = operators[fullest] / space.occupations[fullest]
-        vectors = self.origin.coefficients @ rotation
-        for shell in space.shells:
-            for sector, _ in space.sector_pairs(shell, shell):
-                block = vectors[:, sector]
-                vectors[:, sector] = block @ np.linalg.eigh(block.T @ fock @ block)[1]
-        return vectors, diagonal_elements(fock, vectors)

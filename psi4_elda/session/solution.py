@@ -15,6 +15,7 @@ from psi4_elda.session.model import EnergyModel
 from psi4_elda.solver.objective import Pair
 from psi4_elda.solver.search import StationarySearch
 from psi4_elda.solver.walk import Criteria, Step
+from psi4_elda.states.natural_pairs import NaturalPairs
 from psi4_elda.states.orbitals import Orbitals
 from psi4_elda.units import HARTREE_IN_EV
 
@@ -24,7 +25,7 @@ _RADIANS_LEFT = 0.5
 _ENERGY_MARGIN = 0.2 / HARTREE_IN_EV
 # While every orbital keeps this share of itself, the energy is clearly that of the state asked for.
 _CLEAR_WEIGHT = 0.75
-_MOST_POLISH = 0.2  # radians
+_PROBING_STEPS = 5  # a state that has not been ruled out by then is seldom ruled out at all
 # In hartree. These still give an energy to about 0.001 eV.
 _START_GRADIENT, _START_ENERGY = 1e-3, 1e-4
 
@@ -40,6 +41,10 @@ class Solution:
     weight: float  # the least that any orbital keeps of the one asked for
     # If it is stationary only with some rotations held at zero: their orbitals, and its slopes.
     held: tuple[tuple[int, int, float], ...] = ()
+    # A solved state's amplitudes. Its kappa then turns only full orbitals into empty ones.
+    pairs: NaturalPairs | None = None
+    frozen_slope: float = 0.0  # along the one such rotation that is frozen
+    relaxed_dipole: Array | None = None  # -dE/dF, if it has been released
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,12 @@ class OutOfRange:
 Outcome = Solution | Failure | OutOfRange
 
 
-def _criteria(options: ScfOptions) -> Criteria:
+def rank_energy(outcome: Solution | Failure) -> float:
+    """Return the energy by which a state takes its place in a list, even if it failed."""
+    return outcome.energy if isinstance(outcome, Solution) else outcome.estimate
+
+
+def criteria_of(options: ScfOptions) -> Criteria:
     return Criteria(
         gradient=options.gradient_tolerance,
         energy=options.energy_tolerance,
@@ -83,30 +93,12 @@ def _criteria(options: ScfOptions) -> Criteria:
 
 
 def roughened(options: ScfOptions) -> ScfOptions:
-    """Loosen the thresholds for an eLDA state that only stands beside another functional's."""
+    """Loosen the thresholds for a state that only serves as a start, or to put states in order."""
     return replace(
         options,
         gradient_tolerance=max(options.gradient_tolerance, _START_GRADIENT),
         energy_tolerance=max(options.energy_tolerance, _START_ENERGY),
     )
-
-
-def polish(model: EnergyModel, options: ScfOptions, title: str, start: Array) -> Solution | None:
-    """Converge from a point that should be nearly stationary. Return None if it proves not to be.
-
-    A promotion that moves on from there may have several stationary points. It must then take the
-    usual way, to end at the same one as when it is asked for by name.
-    """
-    printing.iterations_header(title)
-    for step in StationarySearch(model, _criteria(options), start=start):
-        printing.iteration(step)
-        if step.attempt > 1 or np.linalg.norm(step.position - start) > _MOST_POLISH:
-            break
-        if step.converged:
-            printing.energy_terms(step.point.parts)
-            return _solution(step, model.fock_builds)
-    printing.note("It has moved too far from the search's estimate, and starts afresh.")
-    return None
 
 
 def optimise(
@@ -126,7 +118,7 @@ def optimise(
     `ceiling` is a total energy. The steps are printed under `title`, and `orbital_name` names an
     orbital in an error. The other keywords are those of `StationarySearch`.
     """
-    criteria = _criteria(options)
+    criteria = criteria_of(options)
     search = StationarySearch(
         model, criteria, minimise=minimise, start=start, may_hold=may_hold, held=held
     )
@@ -141,8 +133,7 @@ def optimise(
             return _solution(step, model.fock_builds)
         if step.identity.holds:
             lowest = min(lowest, step.point.energy)
-            bound = step.point.energy - _RADIANS_LEFT * step.gradient_norm - _ENERGY_MARGIN
-            if bound > ceiling:
+            if (bound := _lower_bound(step)) > ceiling:
                 printing.note("Given up: it lies above the states asked for.")
                 return OutOfRange(bound)
         elif strayed is None or strayed.attempt == step.attempt:
@@ -152,12 +143,27 @@ def optimise(
         if best is None or (is_clear and step.gradient_norm < best.gradient_norm):
             best = step
     if strayed is None:
-        error = _not_converged(title, step, criteria)
+        error = not_converged(title, step.iteration, step.largest_gradient, criteria)
     else:
         error = _wrong_state(title, step, strayed, orbital_name)
     printing.note(f"FAILED. {error}")
     estimate = (best or step).point.energy
     return Failure(error=error, fock_builds=model.fock_builds, estimate=estimate, lowest=lowest)
+
+
+def probe(model: EnergyModel, options: ScfOptions, ceiling: float) -> OutOfRange | None:
+    """Take a few steps from unturned orbitals, to see whether a state lies above `ceiling`."""
+    criteria = replace(criteria_of(roughened(options)), max_iterations=_PROBING_STEPS)
+    for step in StationarySearch(model, criteria):
+        if step.identity.holds and _lower_bound(step) > ceiling:
+            return OutOfRange(_lower_bound(step))
+        if step.point.energy < ceiling:
+            break
+    return None
+
+
+def _lower_bound(step: Step) -> float:
+    return step.point.energy - _RADIANS_LEFT * step.gradient_norm - _ENERGY_MARGIN
 
 
 def _solution(converged: Step, fock_builds: int) -> Solution:
@@ -173,15 +179,17 @@ def _solution(converged: Step, fock_builds: int) -> Solution:
     )
 
 
-def _not_converged(title: str, last: Step, criteria: Criteria) -> ConvergenceError:
+def not_converged(
+    title: str, iterations: int, gradient: float, criteria: Criteria
+) -> ConvergenceError:
     """Return the error for a search that stalled or ran out of iterations, with advice."""
-    if last.iteration < criteria.max_iterations:
+    if iterations < criteria.max_iterations:
         advice = "Every attempt stalled: refine the grid"
     else:
         advice = "Raise MAXITER, loosen D_CONVERGENCE"
     return ConvergenceError(
-        f"'{title}' did not converge in {last.iteration} iterations (MAXITER is "
-        f"{criteria.max_iterations}): its largest gradient is {last.largest_gradient:.1e}, "
+        f"'{title}' did not converge in {iterations} iterations (MAXITER is "
+        f"{criteria.max_iterations}): its largest gradient is {gradient:.1e}, "
         f"and must fall below {criteria.gradient:.1e}. {advice}, or try another basis."
     )
 

@@ -121,7 +121,7 @@ class Stepper:
             differences = np.array(self._history_in_modes) - here
             moves = differences[:, 0]
             changes = differences[:, 1] / modes.scale + shift * signs * moves
-            weights = _best_combination(residual, changes, moves, metric=damped_square**-0.25)
+            weights = best_combination(residual, changes, moves, metric=damped_square**-0.25)
             move = weights @ moves
             residual = residual + weights @ changes
             share = _LATER_SHARE
@@ -214,7 +214,7 @@ class Stepper:
         return signs
 
 
-def _best_combination(residual: Array, changes: Array, moves: Array, metric: Array) -> Array:
+def best_combination(residual: Array, changes: Array, moves: Array, metric: Array) -> Array:
     """The weights of earlier points that leave the least residual, trusting distant points less.
 
     A row of `moves` leads to an earlier point, and changes the residual by that row of `changes`.

@@ -55,7 +55,7 @@ class Step:
         return self.stationary and self.identity.holds
 
 
-class _Progress:
+class Progress:
     """Watches the norm of the gradient over a run of steps, for a stall."""
 
     def __init__(self) -> None:
@@ -73,6 +73,36 @@ class _Progress:
         # While each step is the best so far, it is given longer.
         patience = 2 * _PATIENCE if norm == self._least_norm else _PATIENCE
         self.has_stalled = self._waited > patience
+
+
+class Precision:
+    """Says when an estimate must be made exact, on the way to a gradient below `threshold`.
+
+    Its methods take a gradient's largest element.
+    """
+
+    def __init__(self, threshold: float) -> None:
+        self._threshold = threshold
+        self._exact_below = max(_FIRST_ESTIMATE_ERROR, threshold)
+
+    @property
+    def is_early(self) -> bool:
+        """Whether single precision will still do."""
+        return self._exact_below >= _SKETCH_ERROR
+
+    def needs_exact(self, estimated: float) -> bool:
+        """Say whether an estimated gradient has become as small as its error."""
+        return estimated < self._exact_below
+
+    def record_exact(self, exact: float) -> None:
+        """Set how small the gradient must be for the next exact point."""
+        self._exact_below = max(_ESTIMATE_ERROR_SHARE * exact, self._threshold)
+
+    def trust(self, first: float) -> None:
+        """Put the first exact point off, since the estimates start with next to no error."""
+        error = _ESTIMATE_ERROR_SHARE * first
+        is_within_reach = error < _WITHIN_REACH * self._threshold
+        self._exact_below = self._threshold / 2 if is_within_reach else error
 
 
 class Walk:
@@ -96,7 +126,7 @@ class Walk:
         unturned = strategy.held + self.idle
         self._stepper = Stepper(self.objective, replace(strategy, held=unturned))
         self._is_free = self.space.free_rotations(unturned)
-        self._exact_below = max(_FIRST_ESTIMATE_ERROR, self.criteria.gradient)
+        self._precision = Precision(self.criteria.gradient)
         self._last_point: Point | None = None
 
     def relax(
@@ -114,7 +144,7 @@ class Walk:
         `has_jumped`: only held rotations have moved since the last step.
         `counts_held`: a step is stationary only if it is so along the held rotations too.
         """
-        progress = _Progress()
+        progress = Progress()
         while True:
             step = self._look(has_jumped, counts_held)
             has_jumped = False
@@ -150,9 +180,9 @@ class Walk:
         is_counted = self._is_live if counts_held else self._is_free
 
         rotation = rotation_matrix(space, self.position)
-        estimate = self.objective.estimate(rotation, is_early=self._exact_below >= _SKETCH_ERROR)
+        estimate = self.objective.estimate(rotation, is_early=self._precision.is_early)
         if self.objective.is_calibrated and self.budget.spent == 1:
-            self._trust(space.to_vector(estimate.gradient) * is_counted)
+            self._precision.trust(self._largest(space.to_vector(estimate.gradient) * is_counted))
         energy_change = 0.0
         if self._last_point:
             energy_change = estimate.energy - self._last_point.energy
@@ -182,12 +212,6 @@ class Walk:
             held=held,
         )
 
-    def _trust(self, first_gradient: Array) -> None:
-        """Put the first exact point off, since the estimates start with next to no error."""
-        error = _ESTIMATE_ERROR_SHARE * self._largest(first_gradient)
-        threshold = self.criteria.gradient
-        self._exact_below = threshold / 2 if error < _WITHIN_REACH * threshold else error
-
     def _refined_if_close(self, estimate: Point, is_counted: Array) -> Point:
         """Return the estimate, or the exact point once its gradient is as small as its error.
 
@@ -195,12 +219,11 @@ class Walk:
         the stepper's history, and sets how small the gradient must be for the next.
         """
         estimated = self.space.to_vector(estimate.gradient)
-        is_close = self._largest(estimated * is_counted) < self._exact_below
+        is_close = self._precision.needs_exact(self._largest(estimated * is_counted))
         if estimate.is_exact or not is_close:
             return estimate
         point = self.objective.refine()
         exact = self.space.to_vector(point.gradient)
         self._stepper.correct(exact - estimated)
-        next_error = _ESTIMATE_ERROR_SHARE * self._largest(exact * is_counted)
-        self._exact_below = max(next_error, self.criteria.gradient)
+        self._precision.record_exact(self._largest(exact * is_counted))
         return point

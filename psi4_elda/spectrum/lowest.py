@@ -7,18 +7,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from psi4_elda.session.solution import Failure, Solution
+from psi4_elda.session.solution import Failure, Solution, rank_energy
 from psi4_elda.spectrum.candidates import promotions
 from psi4_elda.spectrum.screening import Screen
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.levels import SAME_LEVEL
 
 Outcomes = dict[Configuration, Solution | Failure]
-
-
-def rank_energy(outcome: Solution | Failure) -> float:
-    """Return the energy by which a state takes its place in a list, even if it failed."""
-    return outcome.energy if isinstance(outcome, Solution) else outcome.estimate
 
 
 def by_energy(found: Outcomes) -> dict[Configuration, float]:
@@ -43,7 +38,7 @@ def by_energy(found: Outcomes) -> dict[Configuration, float]:
 
 
 class _Queue:
-    """The candidates of a search, by the best lower bound that is known on each one's energy.
+    """The candidates of a search, by a lower bound on each one's energy.
 
     They are drawn in order of their orbital gaps, so most are never looked at.
     """
@@ -64,24 +59,16 @@ class _Queue:
         self._seen: list[tuple[float, Configuration]] = []
 
     def next_below(self, ceiling: float) -> Configuration | None:
-        """Return the next candidate to solve, or None if all lie above the total energy `ceiling`.
-
-        The lowest bound is tightened, a Fock build at a time, until only a solve can tell more.
-        """
+        """Return the next candidate to solve, or None if all lie above a total energy."""
         while True:
             seen_bound = self._seen[0][0] if self._seen else np.inf
             unseen_bound = self._floor + self._unseen[0] if self._unseen else np.inf
             if min(seen_bound, unseen_bound) >= ceiling:
                 return None
-            if unseen_bound <= seen_bound:
-                self._admit()
-                continue
-            _, candidate = heapq.heappop(self._seen)
-            bound = self._screen.next_bound(candidate)
-            if bound is None:
-                self._screen.hand_over(candidate)
+            if seen_bound < unseen_bound:
+                _, candidate = heapq.heappop(self._seen)
                 return candidate
-            heapq.heappush(self._seen, (bound, candidate))
+            self._admit()
 
     def _admit(self) -> None:
         """Draw the next candidate by gap, and queue it with a bound of its own if it is wanted."""
@@ -89,7 +76,7 @@ class _Queue:
         _, candidate = self._unseen
         self._unseen = next(self._stream, None)
         if self._is_wanted(candidate):
-            bound = self._screen.refined_bound(candidate) or self._screen.first_bound(candidate)
+            bound = self._floor + self._screen.estimate(candidate)
             heapq.heappush(self._seen, (bound, candidate))
 
 

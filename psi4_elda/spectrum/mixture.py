@@ -1,75 +1,97 @@
-"""A state of the spectrum, as a mixture of promotions."""
+"""One component of a state of the spectrum, and the promotions that stand there by themselves."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.properties.state_function import Moments
-from psi4_elda.session.session import Session
-from psi4_elda.spectrum.refining import Effort
-from psi4_elda.spectrum.space import Pair
+from psi4_elda.properties.state_function import Moments, moments_of
+from psi4_elda.session.session import Session, Solved
+from psi4_elda.session.solution import Failure, Solution, rank_energy, required
 from psi4_elda.states.configuration import Configuration
-from psi4_elda.units import ELECTRONVOLT
-
-# Two requests may refine one state differently. It is the same if it agrees this well.
-_SAME_ENERGY = 0.05 * ELECTRONVOLT
-_SAME_WEIGHTS = 0.95  # the least overlap that their weights must allow
+from psi4_elda.states.terms import degenerate_partners, is_pure_term
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """All the choices behind a coupled energy. Repeated nearby, they give a smooth surface."""
-
-    pairs: Sequence[Pair]  # the promotions in the matrix
-    efforts: Mapping[Configuration, Effort]
-
-    def renumbered(self, image: Mapping[int, int]) -> Recipe:
-        """Return the same recipe, with each orbital replaced by its `image`."""
-        return Recipe(
-            pairs=[(image[hole], image[particle]) for hole, particle in self.pairs],
-            efforts={member.renumbered(image): effort for member, effort in self.efforts.items()},
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Mixture:
-    """One component of a state of the spectrum."""
+    """A solved state, which mixes single promotions; or a promotion that mixes with no other."""
 
     session: Session
-    multiplicity: int
     term: str
-    energy: float
-    amplitudes: Mapping[Configuration, float]  # largest first
-    moments: Moments
-    # The kappa of each of its promotions that has been relaxed.
-    positions: Mapping[Configuration, Array] = field(default_factory=dict)
-    failed: float = 0.0  # the weight of promotions that did not converge
-    constrained: float = 0.0  # and of those that did only with a rotation held
-    pull: float = 0.0  # the promotions' slopes along restrained rotations, as a mean coupling
+    energy: float  # an estimate, if it failed
+    weights: Mapping[Configuration, float]  # largest first
+    # All components of a solved level share the outcome of its first.
+    outcome: Solution | Failure
+    moments: Moments | None  # None if it failed
+    # The other fields are a solved state's.
+    amplitudes: Array | None = None  # (full orbitals, empty orbitals)
     is_degenerate: bool = False  # whether it has partners by symmetry
-    components: Sequence[Mixture] = ()  # of its level, itself included, if there are several
-    recipe: Recipe | None = None  # None if it is just one promotion, with that one's energy
+    is_released: bool = False  # or else it is held to its root
+    is_lowest: bool = False  # whether it is known to have no state of its term below it
+    # If it was to be released, and has no stationary point: the state that it runs into.
+    neighbour: str | None = None
 
     @property
     def leading(self) -> Configuration:
         """The promotion with the largest weight."""
-        return next(iter(self.amplitudes))
+        return next(iter(self.weights))
 
     @property
-    def weights(self) -> dict[Configuration, float]:
-        return {promotion: amplitude**2 for promotion, amplitude in self.amplitudes.items()}
+    def multiplicity(self) -> int:
+        return self.leading.multiplicity
 
-    def is_same_as(self, other: Mixture) -> bool:
-        """Say whether the two are one state, found twice."""
-        if (self.session, self.term) != (other.session, other.term):
-            return False
-        # The overlap of the two, with the amplitudes' signs left out.
-        likeness = sum(
-            np.abs(amplitude * other.amplitudes.get(promotion, 0))
-            for promotion, amplitude in self.amplitudes.items()
-        )
-        return abs(self.energy - other.energy) < _SAME_ENERGY and likeness > _SAME_WEIGHTS
+    @property
+    def solved(self) -> Solved:
+        """The state with its solution. Raises its error if it failed."""
+        return Solved.of(self.session, self.leading, required(self.outcome))
+
+    def share_in(self, level: Sequence[Mixture]) -> float:
+        """Return how much of this state lies within the components of a level."""
+        share = 0.0
+        for other in level:
+            if other.session is not self.session or other.multiplicity != self.multiplicity:
+                continue
+            if self.amplitudes is None or other.amplitudes is None:
+                share += other.weights.get(self.leading, 0.0) * self.weights[self.leading]
+            else:
+                share += float(np.vdot(self.amplitudes, other.amplitudes)) ** 2
+        return share
+
+
+def as_state(session: Session, promotion: Configuration, outcome: Solution | Failure) -> Mixture:
+    """Return one promotion as a state of the spectrum."""
+    moments = None
+    if isinstance(outcome, Solution):
+        moments = moments_of(Solved.of(session, promotion, outcome))
+    return Mixture(
+        session=session,
+        term="/".join(session.terms.of(promotion)),
+        energy=rank_energy(outcome),
+        weights={promotion: 1.0},
+        outcome=outcome,
+        moments=moments,
+    )
+
+
+def uncoupled(session: Session, configurations: Iterable[Configuration]) -> list[Mixture]:
+    """Solve each configuration as a state that mixes with no other.
+
+    This serves doubles, core holes and an open shell's states. The degenerate partners of a pure
+    term are added, and all are given their mean energy. They fail together.
+    """
+    found = {}
+    for first in configurations:
+        level = [first]
+        if is_pure_term(first, session.orbitals):
+            level += degenerate_partners(first, session.orbitals)
+        components = [as_state(session, member, session.finish(member)) for member in level]
+        energy = fmean(component.energy for component in components)
+        failures = [other.outcome for other in components if isinstance(other.outcome, Failure)]
+        for component in components:
+            outcome = failures[0] if failures else component.outcome
+            found[component.leading] = replace(component, energy=energy, outcome=outcome)
+    return list(found.values())

@@ -1,159 +1,238 @@
-"""The coupled single excitations of a closed shell."""
+"""The solved single excitations of a closed shell: which levels are wanted, and each one once."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import product, takewhile
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import takewhile
 
 import numpy as np
 
+from psi4_elda.arrays import Array
+from psi4_elda.ground.separate_molecules import separated_session
 from psi4_elda.session import printing
 from psi4_elda.session.session import Session
-from psi4_elda.spectrum import selection
-from psi4_elda.spectrum.candidates import orbital_gap, promotions
-from psi4_elda.spectrum.estimates import best_energies
-from psi4_elda.spectrum.mixing import mixtures, named_roots
+from psi4_elda.session.solution import Failure, Outcome, OutOfRange, Solution, rank_energy
+from psi4_elda.spectrum import solving
+from psi4_elda.spectrum.components import first_component, promotion_weights
+from psi4_elda.spectrum.landscape import STIFFNESS
 from psi4_elda.spectrum.mixture import Mixture
-from psi4_elda.spectrum.refining import Refiner
-from psi4_elda.spectrum.rule import WINDOW, Rule
-from psi4_elda.spectrum.screening import SAFETY, margin
-from psi4_elda.spectrum.selection import Goal
-from psi4_elda.spectrum.space import Pair, PromotionSpace, Root, family_of, pair_of
-from psi4_elda.states.configuration import Configuration
-from psi4_elda.units import ELECTRONVOLT
+from psi4_elda.spectrum.space import Pair, PromotionSpace, family_of, orbital_gaps
+from psi4_elda.spectrum.starting_matrix import Level, StartingMatrix
+from psi4_elda.units import ELECTRONVOLT, HARTREE_IN_EV
 
-_MAIN_WEIGHT = 0.05  # a promotion with this much of a wanted state needs all of its partners
-# An estimate knows its error only if the matrix holds the promotions this far above it too.
-_RELAXATION_REACH = 3.0 * ELECTRONVOLT
-_SPARE_GAP = 1.0 * ELECTRONVOLT  # the matrix grows by this much more than it must, so seldom
+# The matrix must hold the roots that a hold acts on, and a root may lie this far below its gap.
+_REACH = STIFFNESS + 1.0 * ELECTRONVOLT
+# No state lies further below its root than this, plus this share of what lifts it above a triplet.
+# scripts/robustness measures it. An exhaustive search allows so many times as much.
+_FALL = 1.0 * ELECTRONVOLT
+_FALL_PER_SPLITTING = 0.5
+_EXHAUSTIVE_WIDENING = 2
+# A level stands for the listed promotions if they have this share of one of its components.
+_LISTED_WEIGHT = 0.15
+_TIE_DIGITS = 6  # weights that agree to so many decimals keep the order of their levels
+
+Held = dict[Level, Solution | Failure]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The lowest `count` components of one spin and of `terms`, or as many levels if `by_level`."""
+
+    multiplicity: int
+    count: int
+    terms: Sequence[str] | None = None
+    by_level: bool = False
+
+    def admitted(self, matrix: StartingMatrix) -> Iterator[Level]:
+        """Yield the matrix's levels of this spin and these terms, lowest first."""
+        levels = matrix.levels(self.multiplicity)
+        return (level for level in levels if self.terms is None or level.term in self.terms)
+
+    def first_of(self, levels: Iterable[Level]) -> list[Level] | None:
+        """Return the first levels that make up the count, or None if all are too few."""
+        taken = []
+        missing = self.count
+        for level in levels:
+            taken.append(level)
+            missing -= 1 if self.by_level else len(level.vectors)
+            if missing <= 0:
+                return taken
+        return None
+
+
+def most_fall(level: Level) -> float:
+    """Return how far the level's state may lie below its root."""
+    if level.multiplicity != 1:
+        return _FALL
+    vector = level.vectors[0]
+    return _FALL + _FALL_PER_SPLITTING * abs(float(vector @ level.matrix.splitting @ vector))
 
 
 class Singles:
-    """Finds a closed shell's coupled single excitations, with as few Fock builds as will do.
+    """Finds a closed shell's solved states. Both spins share a matrix, which grows as needed.
 
-    Both spins share one matrix of all promotions up to an orbital gap, which grows as needed.
-    If it `is_exhaustive`, every promotion in the matrix is converged.
+    `rank` overrides each state's number of pairs. If it `is_exhaustive`, a search solves every
+    level within a wider margin, and gives none up.
     """
 
-    def __init__(self, session: Session, is_exhaustive: bool = False) -> None:
-        self.session = session
-        self.refiner = Refiner(session)
+    def __init__(
+        self, whole: Session, is_exhaustive: bool = False, rank: int | None = None
+    ) -> None:
+        self._whole = whole
         self._is_exhaustive = is_exhaustive
-        self._gap = -np.inf
-        self._rule: Rule | None = None
-        self._bounds: dict[Configuration, float] = {}  # from the present rule
+        self.rank = rank
+        self._matrix: StartingMatrix | None = None
 
-    def _rule_reaching(self, gap: float) -> Rule:
-        """Return the rule on a space that holds every promotion up to this gap."""
-        orbitals = self.session.orbitals
-        if self._rule is None or gap > self._gap:
-            self._gap = gap + _SPARE_GAP
-            self._bounds.clear()
-            stream = takewhile(lambda found: found[0] <= self._gap, promotions(orbitals, 3, 1))
-            self._rule = Rule(PromotionSpace(self.session, [pair_of(p) for _, p in stream]))
-        return self._rule
+    @cached_property
+    def session(self) -> Session:
+        """The session whose orbitals the amplitudes refer to."""
+        return separated_session(self._whole)
 
-    @property
-    def _least_gap(self) -> float:
-        """The smallest orbital gap of any promotion. It is infinite if there are none."""
-        gap, _ = next(promotions(self.session.orbitals, 3, 1), (np.inf, None))
-        return gap
+    @cached_property
+    def gaps(self) -> Array:
+        return orbital_gaps(self.session.orbitals)
 
-    def lower_bound(self, single: Configuration) -> float:
-        """Bound a promotion's total energy from below, by the matrix's diagonal."""
-        gap = orbital_gap(single, self.session.orbitals)
-        rule = self._rule_reaching(max(gap + _RELAXATION_REACH, self._least_gap + WINDOW[1]))
-        if single not in self._bounds:
-            for multiplicity, known in best_energies(rule, self.refiner).items():
-                bounds = self.session.ground_energy + known.values - SAFETY * known.errors
-                members = rule.space.promotions[multiplicity]
-                self._bounds.update(zip(members, bounds.tolist(), strict=True))
-        return self._bounds[single]
+    def matrix_for(self, excitation: float) -> StartingMatrix:
+        """Return a matrix that is large enough for the states up to this excitation energy."""
+        if self._matrix is None or self._matrix.space.reach < excitation + _REACH:
+            self._matrix = StartingMatrix(PromotionSpace(self.session, excitation + _REACH))
+        return self._matrix
 
-    def states(self, goal: Goal) -> list[Mixture]:
-        """Return the wanted states, each with whatever partners matter to it."""
-        if self._least_gap == np.inf:
-            return []
-        energies = self.session.orbitals.energies
-        gaps = [energies[particle] - energies[hole] for hole, particle in goal.listed]
-        rule = self._rule_reaching(max([self._least_gap, *gaps]) + WINDOW[1])
+    def _name(self, level: Level, kind: str) -> str:
+        size = len(level.matrix.space)
+        pairs = self.rank or "own"
+        return self.session.store.solved_name(level.multiplicity, size, level.number, pairs, kind)
+
+    def _held_below(self, level: Level, ceiling: float, is_rough: bool) -> Outcome:
+        """Solve a level held to its root, unless it is known or lies above a total energy."""
+        store = self.session.store
+        name = self._name(level, "rough" if is_rough else "held")
+        outcome = store.recall(name, solving.title_of(level), ceiling)
+        if outcome is None:
+            outcome = solving.held(level, self.rank, is_rough=is_rough, ceiling=ceiling)
+            store.keep(name, outcome)
+        return outcome
+
+    def held(self, level: Level, is_rough: bool = False) -> Solution | Failure:
+        """Solve a level held to its root, however high it lies."""
+        outcome = self._held_below(level, np.inf, is_rough)
+        assert not isinstance(outcome, OutOfRange)
+        return outcome
+
+    def _all_held(self, levels: Sequence[Level], is_rough: bool = False) -> Held:
+        """Solve several levels, side by side if there are threads."""
+        hold = printing.in_one_piece(partial(self.held, is_rough=is_rough))
+        self.session.side_by_side(hold, levels)
+        return {level: self.held(level, is_rough) for level in levels}
+
+    def _first_roots(self, goal: Goal, excitation: float) -> list[Level]:
+        """Return the goal's lowest roots, from a matrix large enough for them and `excitation`."""
         while True:
-            roots = self._refine(rule, goal)
-            wider = self._rule_reaching(self._needed_gap(rule.space, goal, roots))
-            if wider is rule:
-                return self._wanted(rule, goal)
-            rule = wider
+            matrix = self.matrix_for(excitation)
+            levels = goal.first_of(goal.admitted(matrix))
+            if levels is None and matrix.space.reach == np.inf:
+                return list(goal.admitted(matrix))
+            excitation = levels[-1].energy if levels else 2 * matrix.space.reach
+            if levels and excitation + _REACH <= matrix.space.reach:
+                return levels
 
-    def _needed_gap(self, space: PromotionSpace, goal: Goal, roots: Sequence[Root]) -> float:
-        """Return the orbital gap up to which the matrix must hold every promotion.
+    def lowest(self, goal: Goal, is_rough: bool = False) -> Held:
+        """Return the goal's levels with their held outcomes, lowest first.
 
-        It must hold all that couple to a wanted state's main promotions, and all that might lie
-        below the last wanted state.
+        A level that fails keeps its place, so that no higher one is passed off as it.
         """
-        vectors = np.array([root.vector for root in roots])[goal.wanted(space, roots)]
-        is_main = (np.square(vectors) > _MAIN_WEIGHT).any(axis=0)
-        for_partners = space.gaps[is_main].max(initial=0) + WINDOW[1]
-        for_order = goal.top(roots) + margin(self.session, goal.multiplicity) + _RELAXATION_REACH
-        # With too few roots so far, there is no telling how far to go.
-        needed = max(for_partners, min(for_order, 2 * self._gap))
-        return min(needed, float(np.ptp(self.session.orbitals.energies)))
+        if not self.gaps.size:
+            return {}
+        highest = float(self.gaps.min())
+        while first := self._first_roots(goal, highest):
+            found = self._search(goal, first, is_rough)
+            highest = max(map(rank_energy, found.values())) - self.session.ground_energy
+            # Unless the states have risen so far that the matrix could lack one below them.
+            if highest + _REACH / 2 < first[0].matrix.space.reach:
+                return found
+        return {}
 
-    def _refine(self, rule: Rule, goal: Goal) -> list[Root]:
-        """Spend builds until the wanted roots of this matrix are sure, and return all its roots.
+    def _search(self, goal: Goal, first: list[Level], is_rough: bool) -> Held:
+        """Solve the `first` levels, and then each other one until it is sure to lie above them."""
+        ground_energy = self.session.ground_energy
+        widening = _EXHAUSTIVE_WIDENING if self._is_exhaustive else 1
+        found = _lowest_of(self._all_held(first, is_rough), goal)
+        ceiling = max(map(rank_energy, found.values()))
+        highest_root = ceiling - ground_energy + widening * STIFFNESS
+        admitted = goal.admitted(first[0].matrix)
+        candidates = list(takewhile(lambda level: level.energy < highest_root, admitted))
+        for level in candidates[len(first) :]:
+            if ground_energy + level.energy - widening * most_fall(level) > ceiling:
+                continue
+            outcome = self._held_below(level, np.inf if self._is_exhaustive else ceiling, is_rough)
+            if not isinstance(outcome, OutOfRange):
+                found = _lowest_of(found | {level: outcome}, goal)
+                ceiling = max(map(rank_energy, found.values()))
+        return found
 
-        It returns early if they show that the matrix needs more promotions.
-        """
-        while True:
-            current = selection.hamiltonian(rule, self.refiner, goal.multiplicity)
-            roots = rule.space.roots(current.matrix)
-            if rule.listed is None and self._needed_gap(rule.space, goal, roots) > self._gap:
-                return roots  # the matrix must grow first
-            if self._is_exhaustive:
-                urgent = selection.unfinished(rule, self.refiner, goal.multiplicity)
-            else:
-                urgent = selection.most_urgent(rule, self.refiner, goal, current, roots)
-            if not urgent:
-                return roots
-            self.refiner.advance(urgent)
+    def listed(self, multiplicity: int, pairs: Collection[Pair], is_open: bool) -> Held:
+        """Return the levels that these promotions make up, with their held outcomes.
 
-    def _wanted(self, rule: Rule, goal: Goal) -> list[Mixture]:
-        """Return the goal's states from the energies so far, and print how many were relaxed."""
-        current = selection.hamiltonian(rule, self.refiner, goal.multiplicity)
-        roots = named_roots(rule.space, current.matrix)
-        is_wanted = goal.wanted(rule.space, roots)
-        self._report(rule, goal.multiplicity)
-        wanted = [root for root, kept in zip(roots, is_wanted, strict=True) if kept]
-        return mixtures(rule, self.refiner, goal.multiplicity, wanted)
-
-    def _report(self, rule: Rule, multiplicity: int) -> None:
-        members = rule.space.promotions[multiplicity]
-        refined = sum(self.refiner.latest(member) is not None for member in members)
-        spin = "singlet" if multiplicity == 1 else "triplet"
-        printing.note(f"Coupled {len(members)} {spin} promotions, of which {refined} were relaxed.")
-
-    def of_list(self, singles: Sequence[Configuration]) -> list[Mixture]:
-        """Couple these promotions of one spin and their degenerate partners, into as many states.
-
-        Promotions between nearly the same orbital energies join the matrix too. The roots that are
-        kept are those with the most weight on the list and its partners.
+        They are those with most weight on the promotions and their degenerate partners, and have
+        as many components. If the list `is_open`, they are all in which it has a good share.
         """
         orbitals = self.session.orbitals
-        multiplicity = singles[0].multiplicity
-        listed = list(dict.fromkeys(p for s in singles for p in family_of(pair_of(s), orbitals)))
-        neighbours = [pair for member in listed for pair in self._neighbours(member)]
-        rule = Rule(PromotionSpace(self.session, [*listed, *neighbours]), listed)
-        self._refine(rule, Goal(multiplicity, listed=listed))
-        current = selection.hamiltonian(rule, self.refiner, multiplicity)
-        roots = named_roots(rule.space, current.matrix)
-        listed_weights = np.square([root.vector for root in roots]) @ rule.space.holds(listed)
-        kept = np.sort(np.argsort(-listed_weights.round(6), kind="stable")[: len(listed)])
-        return mixtures(rule, self.refiner, multiplicity, [roots[k] for k in kept])
+        family = {member for pair in pairs for member in family_of(pair, orbitals)}
+        energies = orbitals.energies
+        excitation = max(energies[particle] - energies[hole] for hole, particle in family)
+        while True:
+            matrix = self.matrix_for(excitation)
+            is_listed = matrix.space.holds(pairs if is_open else family)
+            weights = {
+                level: float(np.square(level.vectors[:, is_listed]).sum(axis=1).max())
+                for level in matrix.levels(multiplicity)
+            }
+            ranked = sorted(weights, key=lambda level: -round(weights[level], _TIE_DIGITS))
+            levels = [level for level in ranked if weights[level] >= _LISTED_WEIGHT]
+            if not (is_open and levels):
+                levels = Goal(multiplicity, len(family)).first_of(ranked) or ranked
+            excitation = max(level.energy for level in levels)
+            if excitation + _REACH <= matrix.space.reach:
+                return self._all_held(sorted(levels, key=lambda level: level.number))
 
-    def _neighbours(self, pair: Pair) -> list[Pair]:
-        """List the promotions whose hole and particle are both close to this one's."""
-        holes, particles = (np.flatnonzero(self.refiner.closeness[k]).tolist() for k in pair)
-        return list(product(holes, particles))
+    def released(self, level: Level, held: Solution | Failure, is_lowest: bool) -> Mixture:
+        """Release a held level. With no stationary point of its own, it keeps its held energy.
 
-    def unrefined_states(self, pairs: Sequence[Pair], goal: Goal) -> list[Mixture]:
-        """Return the wanted states of the matrix over just these `pairs`, refining none further."""
-        return self._wanted(Rule(PromotionSpace(self.session, pairs)), goal)
+        If it `is_lowest` of its term, it has a minimum at least.
+        """
+        if isinstance(held, Failure):
+            return first_component(level, held)
+        store, name = self.session.store, self._name(level, "released")
+        outcome = store.recall(name, solving.title_of(level))
+        if not isinstance(outcome, Solution):
+            outcome, last_amplitudes = solving.released(level, held, is_lowest)
+            store.keep(name, outcome)
+            if isinstance(outcome, Failure):
+                return replace(self.unreleased(level, last_amplitudes), is_lowest=is_lowest)
+        return replace(first_component(level, outcome), is_released=True, is_lowest=is_lowest)
+
+    def unreleased(self, level: Level, last_amplitudes: Array) -> Mixture:
+        """Return the held state of a level whose release has failed, at these amplitudes."""
+        state = first_component(level, self.held(level))
+        if isinstance(state.outcome, Failure):
+            return state
+        return replace(state, neighbour=self._neighbour(level, last_amplitudes))
+
+    def _neighbour(self, level: Level, amplitudes: Array) -> str:
+        """Describe the other state that a level's release has taken in most of."""
+        levels = level.matrix.levels(level.multiplicity)
+        others = (other for other in levels if other.number != level.number)
+        nearest = max(others, key=lambda other: other.weight_of(amplitudes), default=level)
+        energy = rank_energy(self.held(nearest, is_rough=True))
+        excitation = (energy - self.session.ground_energy) * HARTREE_IN_EV
+        leading = next(iter(promotion_weights(nearest.amplitudes, level.multiplicity)))
+        label = leading.label(self.session.orbitals)
+        return f"the {nearest.term} at {excitation:.2f} eV that is mostly '{label}'"
+
+
+def _lowest_of(outcomes: Held, goal: Goal) -> Held:
+    """Keep as many of the levels as the goal counts, by their held energies."""
+    ordered = sorted(outcomes, key=lambda level: rank_energy(outcomes[level]))
+    return {level: outcomes[level] for level in goal.first_of(ordered) or ordered}

@@ -1,4 +1,4 @@
-"""A set of single promotions, and what the point group says of their mixtures."""
+"""A closed shell's lowest single promotions, and what symmetry says of their mixtures."""
 
 from __future__ import annotations
 
@@ -10,21 +10,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from psi4_elda.arrays import Array, total
+from psi4_elda.arrays import Array, Indices, total
+from psi4_elda.ground.separate_molecules import orbital_owners
 from psi4_elda.session.session import Session
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.orbitals import Orbitals
 
 Pair = tuple[int, int]  # a hole and a particle
 _TIE_DIGITS = 9  # roots that agree to so many decimals of a hartree keep the order of their terms
+# A space holds so many promotions at least, so that few requests differ in their starting matrix.
+LEAST_PROMOTIONS = 500
+# Amplitudes with less weight outside one symmetry have that symmetry, but for rounding.
+_IMPURITY = 0.01
 
 
-class Root(NamedTuple):
-    """An eigenvalue of a coupling matrix, with its term, such as B2u, and its eigenvector."""
+class Roots(NamedTuple):
+    """A matrix's eigenvalues, lowest first, with their terms, such as B2u, and eigenvectors."""
 
-    energy: float
-    term: str
-    vector: Array  # an amplitude for each promotion of the space
+    energies: Array
+    terms: list[str]
+    vectors: Array  # (roots, promotions)
 
 
 def pair_of(single: Configuration) -> Pair:
@@ -44,48 +49,101 @@ def family_of(pair: Pair, orbitals: Orbitals) -> tuple[Pair, ...]:
     return tuple(product(_partners(orbitals, hole), _partners(orbitals, particle)))
 
 
-class PromotionSpace:
-    """The single promotions of a closed shell that a matrix's rows and columns stand for.
+def orbital_gaps(orbitals: Orbitals) -> Array:
+    """Return the gap of every single promotion, as (full orbitals, empty orbitals)."""
+    full = orbitals.occupied_count
+    return orbitals.energies[full:] - orbitals.energies[:full, None]
 
-    They are `pairs` with their *families*: all promotions between the same two sets of degenerate
-    orbitals. `holes`, `particles` and `gaps` have an entry for each, and `promotions` lists them as
-    configurations, by multiplicity.
+
+class PromotionSpace:
+    """The promotions up to an orbital `gap`, and never fewer than LEAST_PROMOTIONS.
+
+    They come in whole *families*: all promotions between the same two sets of degenerate orbitals.
+    `holes`, `particles` and `gaps` have an entry for each. Every promotion up to `reach` is held.
     """
 
-    def __init__(self, session: Session, pairs: Iterable[Pair]) -> None:
+    def __init__(self, session: Session, gap: float) -> None:
         self.session = session
         orbitals = session.orbitals
+        self._full = orbitals.occupied_count
+        all_gaps = orbital_gaps(orbitals)
+        self._shape = all_gaps.shape
+        ordered = np.sort(all_gaps, axis=None)
+        self.reach = max(gap, ordered[:LEAST_PROMOTIONS][-1])
+        if self.reach >= ordered[-1]:
+            self.reach = np.inf
+        pairs = np.argwhere(all_gaps <= self.reach) + np.array([0, self._full])
         self._families = list(dict.fromkeys(family_of(pair, orbitals) for pair in pairs))
         self.pairs = [pair for family in self._families for pair in family]
         self.holes, self.particles = np.array(self.pairs).T
-        self.gaps = orbitals.energies[self.particles] - orbitals.energies[self.holes]
-        characters = orbitals.characters
-        self._characters = (characters[:, self.holes] * characters[:, self.particles]).T
+        self.gaps = self.to_vector(all_gaps)
+        self._owners = orbital_owners(session.system, orbitals)
         self._group = session.system.symmetry.group
         # A partly filled set leaves the ground state less symmetry than the group.
         sets = orbitals.degenerate_sets
-        is_split = np.isin(sets[orbitals.occupations == 2], sets[orbitals.occupations == 0]).any()
+        is_split = np.isin(sets[: self._full], sets[self._full :]).any()
         self._uses_full_group = self._group.is_larger and not is_split
-        self.promotions = {
-            multiplicity: [Configuration(multiplicity, (i,), (a,)) for i, a in self.pairs]
-            for multiplicity in (1, 3)
-        }
+
+        # Promotions mix only if they have the same characters, and lie on the same molecules.
+        characters = orbitals.characters
+        self._characters = characters[:, self.holes] * characters[:, self.particles]
+        owners = self._owners[self.holes], self._owners[self.particles]
+        kinds = np.vstack([-self._characters, *owners])
+        self._kinds = np.unique(kinds, axis=1, return_inverse=True)[1].ravel()
 
     def __len__(self) -> int:
         return len(self.pairs)
+
+    def promotions(self, multiplicity: int) -> list[Configuration]:
+        return [Configuration(multiplicity, (hole,), (particle,)) for hole, particle in self.pairs]
 
     def holds(self, pairs: Iterable[Pair]) -> np.ndarray:
         """Return a mask that is true at these pairs."""
         wanted = set(pairs)
         return np.array([pair in wanted for pair in self.pairs])
 
+    def to_vector(self, amplitudes: Array) -> Array:
+        """Pick this space's elements out of a matrix (full orbitals, empty orbitals)."""
+        return amplitudes[self.holes, self.particles - self._full]
+
+    def to_amplitudes(self, vector: Array) -> Array:
+        """Spread an element for each promotion into a matrix (full orbitals, empty orbitals)."""
+        amplitudes = np.zeros(self._shape)
+        amplitudes[self.holes, self.particles - self._full] = vector
+        return amplitudes
+
+    @cached_property
+    def _exact_characters(self) -> list[Array]:
+        return self.session.system.symmetry.exact_characters(self.session.origin.coefficients)
+
+    def free_elements(self, amplitudes: Array) -> tuple[np.ndarray, np.ndarray]:
+        """Return the masks of the amplitudes and of the rotations that keep a state's symmetry.
+
+        Psi4's point group may be smaller than the molecule's. What only the larger one forbids has
+        no slope but noise, which a solver cannot converge.
+        """
+        full = self._full
+        weights = np.square(amplitudes)
+
+        def like_the_state(labels: np.ndarray) -> np.ndarray:
+            return labels == labels.flat[weights.argmax()]
+
+        irreps = self.session.orbitals.irreps
+        products = irreps[:full, None] ^ irreps[full:]
+        free_amplitudes, free_rotations = like_the_state(products), products == 0
+        for characters in self._exact_characters:
+            signs = np.outer(characters[:full], characters[full:])
+            if weights[~like_the_state(signs)].sum() < _IMPURITY:
+                free_amplitudes &= like_the_state(signs)
+                free_rotations &= signs > 0
+        molecules = self._owners[:full, None] * len(irreps) + self._owners[full:]
+        if weights[~like_the_state(molecules)].sum() < _IMPURITY:
+            free_amplitudes &= like_the_state(molecules)
+        return free_amplitudes, free_rotations
+
     def _orbital_matrices(self, index: int) -> Array:
         """Return each symmetry operation's matrix among an orbital and its degenerate partners."""
-        orbitals = self.session.orbitals
-        number = orbitals.degenerate_sets[index]
-        fillings = orbitals.occupations[orbitals.degenerate_sets == number]
-        alike = fillings == orbitals.occupations[index]
-        return self.session.representation(number)[:, alike][:, :, alike]
+        return self.session.terms.representation(self.session.orbitals.degenerate_sets[index])
 
     @cached_property
     def _operations(self) -> Sequence[sparse.csr_array]:
@@ -101,33 +159,44 @@ class PromotionSpace:
         shape = len(self), len(self)
         return [sparse.csr_array((values, places), shape) for values in np.hstack(blocks)]
 
-    def averaged(self, matrix: Array) -> Array:
-        """Average a symmetric matrix over the group."""
+    def images(self, vector: Array) -> Array:
+        """Return what each operation of the full point group makes of a vector, as rows."""
+        return np.array([operation @ vector for operation in self._operations])
+
+    def are_partners(self, vector: Array, others: Array) -> np.ndarray:
+        """Say which rows of `others` the point group mixes with the vector."""
+        images = self.images(vector) if self._uses_full_group else vector[None]
+        return np.square(images @ others.T).max(axis=0) > _IMPURITY
+
+    def standard_components(self, vectors: Array) -> Array:
+        """Order and turn a level's components, so that the first is the same in any orientation.
+
+        It is one that is alone in its irrep of D2h or the subgroup. A cubic group's E has none, so
+        there it is the one that a mirror or a half turn keeps, as z² and not x² - y².
+        """
+        kinds = self._kinds[np.abs(vectors).argmax(axis=1)]
+        counts = (kinds[:, None] == kinds).sum(axis=1)
+        vectors = vectors[np.lexsort([kinds, counts])]
+        if counts.tolist() == [2, 2]:
+            matrices = np.stack([self.images(vector) @ vectors.T for vector in vectors], axis=1)
+            is_mirror = np.linalg.det(matrices) < 0
+            if is_mirror.any():
+                _, mixes = np.linalg.eigh(matrices[is_mirror][0])
+                return mixes[:, ::-1].T @ vectors
+        return vectors
+
+    def _averaged(self, matrix: Array) -> Array:
+        """Average a symmetric matrix over the group, which grids and rounded geometries lack."""
         if not self._uses_full_group:
             return matrix
         return total(
-            weight * _transformed(operation, matrix)
+            weight * (operation.T @ (operation.T @ matrix).T)
             for weight, operation in zip(self._group.weights, self._operations, strict=True)
         )
 
-    def averaged_vectors(self, vectors: Array) -> Array:
-        """Average a dipole over the point group, turning its x, y and z along with the promotions.
-
-        `vectors` is (3, promotions, promotions), or (3, promotions) for transition dipoles.
-        """
-        if not self._uses_full_group:
-            return vectors
-        mean = np.zeros_like(vectors)
-        for weight, operation, in_space in zip(
-            self._group.weights, self._operations, self._group.operations, strict=True
-        ):
-            moved = [_transformed(operation, component) for component in vectors]
-            mean += weight * np.tensordot(in_space, moved, (0, 0))
-        return mean
-
     @cached_property
-    def _blocks(self) -> list[tuple[str, Array]]:
-        """The mixtures of promotions that have each symmetry, as a term and orthonormal columns.
+    def _blocks(self) -> list[tuple[str, Indices, Array]]:
+        """The mixtures that have each symmetry: a term, some promotions, and orthonormal columns.
 
         The promotions are sorted by their characters under D2h or its subgroup. In a larger group,
         each such set is then split by the projectors on the terms.
@@ -137,28 +206,34 @@ class PromotionSpace:
             for term, row in self._group.projectors.items():
                 weighted = zip(row, self._operations, strict=True)
                 projectors[term] = total(weight * operation for weight, operation in weighted)
-        blocks = []
-        for characters in np.unique(self._characters, axis=0)[::-1]:
-            columns = np.eye(len(self))[:, (self._characters == characters).all(axis=1)]
+        blocks: list[tuple[str, Indices, Array]] = []
+        for kind in np.unique(self._kinds):
+            members = np.flatnonzero(self._kinds == kind)
             if not projectors:
-                blocks.append((self.session.system.symmetry.frame.label(characters), columns))
+                term = self.session.system.symmetry.frame.label(self._characters[:, members[0]])
+                blocks.append((term, members, np.eye(len(members))))
             for term, projector in projectors.items():
-                weights_in_term, vectors = np.linalg.eigh(columns.T @ (projector @ columns))
+                within = projector[members][:, members]
                 # A projector's eigenvalues are 1 within its term, and 0 outside.
-                blocks.append((term, columns @ vectors[:, weights_in_term > 0.5]))
-        return [(term, columns) for term, columns in blocks if columns.size]
+                if within.diagonal().sum() > 0.5:
+                    weights_in_term, vectors = np.linalg.eigh(within.toarray())
+                    blocks.append((term, members, vectors[:, weights_in_term > 0.5]))
+        return blocks
 
-    def roots(self, matrix: Array) -> list[Root]:
-        """Diagonalise a matrix within each term. Return the roots, lowest first."""
-        roots = []
-        for term, columns in self._blocks:
-            values, mixes = np.linalg.eigh(columns.T @ matrix @ columns)
-            for value, vector in zip(values, (columns @ mixes).T, strict=True):
-                roots.append(Root(energy=float(value), term=term, vector=vector))
-        return sorted(roots, key=lambda root: round(root.energy, _TIE_DIGITS))
-
-
-def _transformed(operation: sparse.csr_array, array: Array) -> Array:
-    """Apply an operation to a column, or to both sides of a symmetric matrix."""
-    once = operation.T @ array
-    return once if array.ndim == 1 else operation.T @ once.T
+    def roots(self, matrix: Array) -> Roots:
+        """Diagonalise a matrix within each term."""
+        matrix = self._averaged(matrix)
+        energies, terms, vectors = [], [], []
+        for term, members, columns in self._blocks:
+            values, mixes = np.linalg.eigh(columns.T @ matrix[np.ix_(members, members)] @ columns)
+            rows = np.zeros((len(values), len(self)))
+            rows[:, members] = (columns @ mixes).T
+            energies += values.tolist()
+            terms += [term] * len(values)
+            vectors.append(rows)
+        order = np.argsort(np.round(energies, _TIE_DIGITS), kind="stable")
+        return Roots(
+            energies=np.array(energies)[order],
+            terms=[terms[place] for place in order],
+            vectors=np.vstack(vectors)[order],
+        )

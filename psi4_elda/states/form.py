@@ -11,9 +11,11 @@ import numpy as np
 
 from psi4_elda.arrays import Array
 from psi4_elda.states.configuration import Configuration, KTerms, Members
+from psi4_elda.states.natural_pairs import Columns
 from psi4_elda.states.orbitals import Orbitals
 
 _GX24_SCREENING = 0.32  # the functional's parameter xi: the share of a K term that is screened
+GX24_K_COEFFICIENT = 2 * (1 - _GX24_SCREENING)
 
 
 class Determinant(NamedTuple):
@@ -91,10 +93,9 @@ def gx24_form(state: Configuration, ground: Orbitals) -> EnergyForm:
     T is the triplet i → a, and G has the ground state's filling.
     """
     form = replace(EnergyForm.of({state: 1.0}, ground), k_terms=())
-    coefficient = 2 * (1 - _GX24_SCREENING)
     if state.is_low_spin(ground):
         first, second = state.open_orbitals(ground)
-        return replace(form, k_terms=((first, second, coefficient),))
+        return replace(form, k_terms=((first, second, GX24_K_COEFFICIENT),))
     is_closed_double = len(state.holes) == 2 and not state.open_orbitals(ground)
     if not is_closed_double:
         return form
@@ -102,7 +103,34 @@ def gx24_form(state: Configuration, ground: Orbitals) -> EnergyForm:
     return replace(
         form,
         determinants=(triplet, Determinant.high_spin(-1.0, ground.occupations)),
-        k_terms=((state.holes[0], state.particles[0], coefficient),),
+        k_terms=((state.holes[0], state.particles[0], GX24_K_COEFFICIENT),),
+    )
+
+
+def pair_form(columns: Columns, is_roks_singlet: bool, k_coefficient: float) -> EnergyForm:
+    """The form of a solved state, over its columns: T, or 2 M - T for a singlet under ROKS.
+
+    T moves the hole's electron from beta to alpha spin, and M keeps its spin. The K term of
+    several pairs is not of this form, and is left out.
+    """
+    closed, holes, remainders, particles = columns
+    triplet = Determinant(
+        weight=1.0,
+        alpha=columns.marking(closed, holes, particles),
+        beta=columns.marking(closed, remainders),
+    )
+    mixed = Determinant(
+        weight=2.0,
+        alpha=columns.marking(closed, remainders, particles),
+        beta=columns.marking(closed, holes),
+    )
+    has_k_term = k_coefficient and len(holes) == 1
+    return EnergyForm(
+        weights=np.ones(1),
+        member_occupations=(triplet.alpha + triplet.beta)[None],
+        determinants=(mixed, triplet._replace(weight=-1.0)) if is_roks_singlet else (triplet,),
+        k_terms=((holes[0], particles[0], k_coefficient),) if has_k_term else (),
+        active=(),
     )
 
 

@@ -6,9 +6,8 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from psi4_elda.api import execute
 from psi4_elda.errors import EldaWarning, InputError
 from psi4_elda.properties.alerts import CROSSING, is_of_crossing
 from psi4_elda.reading import resolve_molecules
@@ -22,24 +21,22 @@ from psi4_elda.states.names import name_by_energy, parse_name
 from psi4_elda.workflow import values
 from psi4_elda.workflow.request import SEARCHES, Request
 
-
-def _solve(molecule: Any, request: Request, was_searched: bool = False) -> Result:
-    """Solve one geometry, and say which state in order of energy each named one is."""
-    from psi4_elda.sweeps.scan_order import with_adiabatic_names  # which needs Psi4
-
-    with execute(molecule, request) as (result, calculation):
-        return with_adiabatic_names(result, calculation, was_searched)
+if TYPE_CHECKING:
+    from psi4_elda.workflow.surface import Surface
 
 
-def _follow(molecule: Any, request: Request, earlier: Result) -> Result:
-    """Solve the states of `earlier` at this geometry, in place of the request's."""
-    labels = Request.from_keywords({"follow": earlier}).states
-    no_search: dict[str, Any] = dict.fromkeys(SEARCHES, 0)
-    following = replace(
-        request, states=labels, follow=earlier, core=None, coupled=None, **no_search
-    )
-    was_searched = bool(request.searches) and request.coupled is not False
-    return _solve(molecule, following, was_searched)
+def _solve(surface: Surface, molecule: Any, request: Request) -> Result:
+    """Solve one geometry, and say which state in order of energy each named one is.
+
+    `request` is the scan's own, which may have been a search.
+    """
+    from psi4_elda.sweeps.scan_order import with_adiabatic_names  # these need Psi4
+    from psi4_elda.workflow.reporting import report
+
+    is_followed = surface.request is not request
+    was_searched = is_followed and bool(request.searches) and request.coupled is not False
+    with surface.states_at(molecule) as calculation:
+        return with_adiabatic_names(report(calculation), calculation, was_searched)
 
 
 def _name(state: CoupledState, result: Result) -> str:
@@ -65,13 +62,13 @@ def _name(state: CoupledState, result: Result) -> str:
     return f"{spin_name(state.multiplicity)} {number}{state.term}"
 
 
-def _first(molecule: Any, request: Request) -> Result:
+def _first(surface: Surface, molecule: Any, request: Request) -> Result:
     """Solve the first geometry, and return the result whose `states` the scan will follow.
 
     Only `states` are followed. So coupled states, such as a search's, are given names and solved
     again at this geometry, which makes them `states`.
     """
-    result = _solve(molecule, request)
+    result = _solve(surface, molecule, request)
     result.check()
     if not (result.coupled and (request.searches or request.coupled)):
         return result
@@ -83,7 +80,8 @@ def _first(molecule: Any, request: Request) -> Result:
         for state in result.coupled
         if state.converged
     ]
-    return _follow(molecule, request, replace(result, states=tuple(states)))
+    surface.continue_from(replace(result, states=tuple(states)))
+    return _solve(surface, molecule, request)
 
 
 def _last_seen(results: Sequence[Result]) -> Result:
@@ -122,9 +120,14 @@ def _next_point(
     molecule: Any, request: Request, results: Sequence[Result], is_adiabatic: bool
 ) -> Result:
     """Solve the geometry that comes after those of `results`."""
-    if is_adiabatic:
-        return _solve(molecule, request)
-    return _follow(molecule, request, _last_seen(results)) if results else _first(molecule, request)
+    from psi4_elda.workflow.surface import Surface  # which needs Psi4
+
+    surface = Surface(request)
+    if not (results or is_adiabatic):
+        return _first(surface, molecule, request)
+    if not is_adiabatic:
+        surface.continue_from(_last_seen(results))
+    return _solve(surface, molecule, request)
 
 
 def _is_near_crossing(result: Result) -> bool:

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 
-from psi4_elda.errors import ConvergenceError, StateError
+from psi4_elda.errors import ConvergenceError
 from psi4_elda.properties import alerts
 from psi4_elda.results.records import State
 from psi4_elda.results.result import Result
-from psi4_elda.spectrum.mixture import Mixture
-from psi4_elda.states.configuration import Configuration
-from psi4_elda.states.labels import parse_state
+from psi4_elda.spectrum.mixture import Mixture, as_state
 from psi4_elda.states.names import name_by_energy
+from psi4_elda.states.resolve import Named
 from psi4_elda.units import ELECTRONVOLT, HARTREE_IN_EV
 from psi4_elda.workflow.calculation import Calculation
-from psi4_elda.workflow.finding import Found, StateFinder
+from psi4_elda.workflow.finding import Found
 
 # How far above a followed state its level is sought, which bounds the cost. Beyond it, the state
 # gets no name. One that is followed as a single promotion can lie 0.6 eV below its level.
@@ -32,20 +31,12 @@ class _Level:
     def energy(self) -> float:
         return self.components[0].energy
 
-    def weight_of(self, amplitudes: Mapping[Configuration, float]) -> float:
-        """Return the share of a state, given by its promotions, that lies within this level."""
-        overlaps = [
-            sum(value * component.amplitudes.get(key, 0.0) for key, value in amplitudes.items())
-            for component in self.components
-        ]
-        return sum(overlap**2 for overlap in overlaps)
-
 
 class _Ladder:
     """The lowest levels of each spin at one geometry, searched for as they are needed."""
 
     def __init__(self, calculation: Calculation) -> None:
-        self._finder = StateFinder(calculation.request, calculation.session)
+        self._spectrum = calculation.spectrum
         self.found: dict[str, _Level] = {}
 
     def levels(self, multiplicity: int) -> Iterator[_Level]:
@@ -55,22 +46,25 @@ class _Ladder:
             if name is None:
                 return
             if name not in self.found:
-                label = parse_state(name)
-                known = len(self._finder.named)
                 try:
-                    self._finder.find(label, self._finder.resolve(label))
-                except (StateError, ConvergenceError):  # the followed states stand all the same
+                    # Their held energies put the levels in order.
+                    level = self._spectrum.named(
+                        Named(multiplicity, None, number), is_released=False
+                    )
+                except ConvergenceError:  # the followed states stand all the same
                     return
-                self.found[name] = _Level(name, self._finder.named[known:])
+                if not level:
+                    return
+                self.found[name] = _Level(name, level)
             yield self.found[name]
 
     def level_of(self, row: Found, energy: float) -> _Level | None:
         """Return the level that holds the most of a state, whose total energy is `energy`."""
-        amplitudes = row.mixture.amplitudes if row.mixture else {row.configuration: 1.0}
+        state = row.mixture or as_state(row.session, row.configuration, row.outcome)
         best, best_weight = None, 0.0
         unseen_weight = 1.0
         for level in self.levels(row.configuration.multiplicity):
-            weight = level.weight_of(amplitudes)
+            weight = state.share_in(level.components)
             unseen_weight -= weight
             if weight > best_weight:
                 best, best_weight = level, weight
@@ -81,10 +75,10 @@ class _Ladder:
         return None
 
 
-def _is_in_spectrum(row: Found, calculation: Calculation, was_searched: bool) -> bool:
+def _is_in_spectrum(row: Found, was_searched: bool) -> bool:
     """Say whether a row is a valence state of the spectrum, and not a promotion by its label."""
     promotion = row.configuration
-    if row.session is not calculation.session or not promotion.particles:
+    if row.session.orbitals.local_core or not promotion.particles:
         return False
     if row.mixture or was_searched:
         return True
@@ -121,7 +115,7 @@ def with_adiabatic_names(result: Result, calculation: Calculation, was_searched:
     is_followed = calculation.request.follow is not None
     states = [
         _placed(state, row, ladder, is_followed)
-        if state.converged and _is_in_spectrum(row, calculation, was_searched)
+        if state.converged and _is_in_spectrum(row, was_searched)
         else state
         for state, row in zip(result.states, calculation.states, strict=True)
     ]

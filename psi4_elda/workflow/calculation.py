@@ -5,7 +5,8 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from psi4_elda.energy.theory import Theory
@@ -14,7 +15,7 @@ from psi4_elda.errors import EldaWarning, StateError
 from psi4_elda.ground.local_holes import site_session
 from psi4_elda.ground.lowest import find_ground
 from psi4_elda.ground.stored import stored_ground
-from psi4_elda.nuclear.following import follow_trace, realigned
+from psi4_elda.nuclear.following import Followed, Move, follow_state, realigned
 from psi4_elda.nuclear.tracing import Carried
 from psi4_elda.results.result import Result
 from psi4_elda.session import printing
@@ -46,6 +47,33 @@ class Calculation:
     comparisons: Comparisons = field(default_factory=Comparisons)
     warnings: list[str] = field(default_factory=list)
 
+    @classmethod
+    def of_followed(cls, request: Request, followed: Followed) -> Calculation:
+        """Return the calculation of one state or ensemble that has been followed here."""
+        return cls(
+            request=request,
+            session=followed.session,
+            states=[Found.of_followed(followed, label) for label in request.states],
+            coupled=[followed.mixture] if followed.mixture else [],
+            ensemble=followed.solved if request.ensemble else None,
+        )
+
+    def target(self, has_state: bool) -> tuple[Solved, Mixture | None]:
+        """Return the state whose energy the driver gives, and its mixture if it has one.
+
+        That is the ensemble if there is one, else the first state if state= was given
+        (`has_state`), else the ground state. Raises its error if it failed.
+        """
+        if self.ensemble:
+            return self.ensemble, None
+        row = self.states[0] if has_state else self.ground
+        return row.solved, row.mixture
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The valence states of `session`, which all searches and all followed states share."""
+        return Spectrum(self.session, self.request.exhaustive, self.request.pairs)
+
     @property
     def ground(self) -> Found:
         """The ground state, as the first row of the table of states."""
@@ -68,7 +96,7 @@ class Calculation:
         request = self.request
         if request.follow:
             self._follow(request.follow)
-        finder = StateFinder(request, self.session)
+        finder = StateFinder(request, self.spectrum)
         # All labels first, so that a bad one costs no solve.
         labels = [] if request.follow else finder.expanded(request.states)
         targets = [(label, finder.resolve(label)) for label in labels]
@@ -87,7 +115,6 @@ class Calculation:
         self.states += finder.new_rows(searched, self.states)
         if request.coupled is not False:
             self.coupled = finder.couple(listed, searched, named=self.coupled)
-            self.states = [state.as_in(self.coupled) for state in self.states]
 
         compared = [(state.session, state.configuration) for state in self.states]
         self.comparisons = compare(request, self.session, compared)
@@ -119,18 +146,16 @@ class Calculation:
             session = self.session if site is None else site_session(self.session, site)
             at_site = [state for state in excited if state.trace.site == site]
             # Degenerate orbitals come out in any mixture, so they are turned to match the old ones.
-            spectra[site] = Spectrum(realigned(session, at_site), self.request.exhaustive)
-        self.session = spectra[None].session
+            session = realigned(session, at_site)
+            spectra[site] = Spectrum(session, self.request.exhaustive, self.request.pairs)
+        self.spectrum = spectra[None]
+        self.session = self.spectrum.session
         for label, state in zip(self.request.states, carried, strict=True):
-            followed = follow_trace(spectra[state.trace.site], state) if state else self.ground
-            row = Found(
-                session=followed.session,
-                configuration=followed.configuration,
-                outcome=followed.outcome,
-                requested=label,
-                mixture=followed.mixture,
-            )
-            self.states.append(row)
+            if state is None:
+                self.states.append(replace(self.ground, requested=label))
+                continue
+            followed = follow_state(spectra[state.trace.site], state, Move())
+            self.states.append(Found.of_followed(followed, label))
             if followed.mixture:
                 self.coupled.append(followed.mixture)
 

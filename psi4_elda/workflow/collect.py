@@ -16,9 +16,7 @@ from psi4_elda.properties.alerts import alerts
 from psi4_elda.results import records
 from psi4_elda.results.records import FrozenMapping
 from psi4_elda.results.result import Result
-from psi4_elda.session.session import Session
-from psi4_elda.spectrum.mixing import as_state
-from psi4_elda.spectrum.mixture import Mixture
+from psi4_elda.session.session import Session, Solved
 from psi4_elda.spectrum.overlaps import large_overlaps
 from psi4_elda.version import VERSION
 from psi4_elda.workflow.calculation import Calculation
@@ -45,7 +43,7 @@ def _orbital_record(session: Session, index: int) -> records.Orbital:
         label=orbitals.frontier_name(index),
         name=orbital_name(session, index),
         mulliken_irrep=session.system.symmetry.frame.label(orbitals.characters[:, index]),
-        term=session.orbital_term(index) if is_near_gap else None,
+        term=session.terms.of_orbital(index) if is_near_gap else None,
         occupation=int(orbitals.occupations[index]),
         energy=float(orbitals.energies[index]),
     )
@@ -74,12 +72,11 @@ def _state_records(calculation: Calculation) -> list[records.State]:
         warned.append(replace(state, warnings=(*added, *state.warnings)))
     names = [f"'{state.requested or state.label}'" for state in states]
     # A named state such as S1 holds the promotions beside it, so the two kinds are not compared.
-    named = {place: row.mixture for place, row in enumerate(rows) if row.mixture}
-    promotions = {
-        place: as_state(row.session, row.configuration, row.outcome)
-        for place, row in enumerate(rows)
-        if row.configuration.holes and not row.mixture
-    }
+    named: dict[int, Solved] = {}
+    promotions: dict[int, Solved] = {}
+    for place, row in enumerate(rows):
+        if row.configuration.holes and states[place].converged:
+            (named if row.mixture else promotions)[place] = row.solved
     return _flag_overlaps(_flag_overlaps(warned, named, names), promotions, names)
 
 
@@ -87,7 +84,10 @@ def _coupled_records(calculation: Calculation) -> list[records.CoupledState]:
     """The coupled states' records, with a warning on each two that overlap."""
     states = [coupled_record(mixture) for mixture in calculation.coupled]
     names = [f"coupled state {number}" for number in range(1, len(states) + 1)]
-    return _flag_overlaps(states, dict(enumerate(calculation.coupled)), names)
+    solved = {
+        k: mixture.solved for k, mixture in enumerate(calculation.coupled) if states[k].converged
+    }
+    return _flag_overlaps(states, solved, names)
 
 
 def _with_warnings(state: AnyState, warnings: list[str]) -> AnyState:
@@ -95,16 +95,16 @@ def _with_warnings(state: AnyState, warnings: list[str]) -> AnyState:
 
 
 def _flag_overlaps(
-    states: list[AnyState], mixtures: Mapping[int, Mixture], names: Sequence[str]
+    states: list[AnyState], solved: Mapping[int, Solved], names: Sequence[str]
 ) -> list[AnyState]:
     """Return the records, with a warning on both of any two whose wavefunctions overlap much.
 
-    `mixtures` holds the wavefunctions to compare, by index in `states`. `names` is what a warning
+    `solved` holds the states to compare, by index in `states`. `names` is what a warning
     calls each state.
     """
     added: list[list[str]] = [[] for _ in states]
-    places = [place for place in mixtures if states[place].converged]
-    for first, second, size in large_overlaps([mixtures[place] for place in places]):
+    places = list(solved)
+    for first, second, size in large_overlaps(list(solved.values())):
         for place, other in permutations((places[first], places[second])):
             warning = cautions.overlap_warning(names[other], size)
             added[place].append(warning)

@@ -14,8 +14,7 @@ from psi4_elda.energy.theory import Theory
 from psi4_elda.engine import System
 from psi4_elda.errors import ConvergenceError, UnsupportedError
 from psi4_elda.session.session import Session
-from psi4_elda.session.solution import Failure
-from psi4_elda.spectrum.lowest import rank_energy
+from psi4_elda.session.solution import Failure, rank_energy
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.workflow.request import Request
 

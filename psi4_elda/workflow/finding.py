@@ -8,14 +8,13 @@ from dataclasses import dataclass, replace
 from psi4_elda.errors import StateError
 from psi4_elda.ground.equivalent_atoms import with_atoms
 from psi4_elda.ground.local_holes import find_atom, site_session
+from psi4_elda.nuclear.following import Followed
 from psi4_elda.properties.cautions import open_shell_limit
-from psi4_elda.session.session import Hint, Session, Solved
-from psi4_elda.session.solution import Failure, Solution, required
+from psi4_elda.session.session import Session, Solved
+from psi4_elda.session.solution import Failure, Solution, rank_energy, required
 from psi4_elda.spectrum.lowest import Outcomes, by_energy, lowest_states
-from psi4_elda.spectrum.mixing import leading_outcome
 from psi4_elda.spectrum.mixture import Mixture
-from psi4_elda.spectrum.selection import Goal
-from psi4_elda.spectrum.space import pair_of
+from psi4_elda.spectrum.solving import KEPT_WEIGHT
 from psi4_elda.spectrum.spectrum import Spectrum
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.labels import Site, StateLabel
@@ -35,57 +34,47 @@ class Found:
     configuration: Configuration
     outcome: Solution | Failure
     requested: StateLabel | None = None  # None if a search found the state
-    mixture: Mixture | None = None  # if a coupled state was asked for, which this leads
+    mixture: Mixture | None = None  # if a name such as S1 was asked for, which this leads
+
+    @classmethod
+    def of_followed(cls, followed: Followed, requested: StateLabel) -> Found:
+        return cls(
+            session=followed.session,
+            configuration=next(iter(followed.members)),
+            outcome=followed.outcome,
+            requested=requested,
+            mixture=followed.mixture,
+        )
 
     @property
     def solved(self) -> Solved:
         """The state with its solution. Raises its error if it failed."""
-        return Solved(self.session, {self.configuration: 1.0}, required(self.outcome))
+        return Solved.of(self.session, self.configuration, required(self.outcome))
 
     @property
     def may_couple(self) -> bool:
         """Whether it is a promotion that coupled= can mix with others."""
         return self.mixture is None and not self.configuration.is_ionised
 
-    def as_in(self, spectrum: Sequence[Mixture]) -> Found:
-        """Return this row, with its coupled state's energy taken from the same state in `spectrum`.
-
-        A search that ran after the state was found by name may have refined that energy.
-        """
-        for state in spectrum:
-            if self.mixture and self.mixture.is_same_as(state):
-                return replace(self, mixture=replace(self.mixture, energy=state.energy))
-        return self
-
 
 class StateFinder:
     """Finds the states of one request. Each site of a core hole has a spectrum to itself."""
 
-    def __init__(self, request: Request, session: Session) -> None:
+    def __init__(self, request: Request, valence: Spectrum) -> None:
         self._request = request
-        self._session = session
-        self._spectra: dict[int | None, Spectrum] = {}  # by the atom that has the hole
-        self.named: list[Mixture] = []  # all components of the coupled states asked for by name
+        self._session = valence.session
+        self._spectra: dict[int | None, Spectrum] = {None: valence}  # by the atom with the hole
+        self.named: list[Mixture] = []  # all components of the states asked for by name
         self.warnings: list[str] = []
 
     def _spectrum(self, site: Site | None) -> Spectrum:
         """The spectrum with a core hole at `site`, or the valence spectrum for None."""
         atom = find_atom(self._session.system, site, "core") if site else None
-        if atom not in self._spectra:
-            session = self._session if atom is None else self._site_session(atom)
+        if atom is not None and atom not in self._spectra:
+            _ = self._session.ground_turn  # so that the core hole's session need not seek it anew
+            session = site_session(self._session, atom)
             self._spectra[atom] = Spectrum(session, self._request.exhaustive)
         return self._spectra[atom]
-
-    def _site_session(self, atom: int) -> Session:
-        """The session of a core hole, which need not seek the functional's ground state anew."""
-        whole = self._session
-        session = site_session(whole, atom)
-        if not whole.theory.is_elda:
-            kappa = whole.ground_model.space.to_matrix(whole.ground_turn.position)
-            overlaps = whole.system.overlap @ whole.orbitals.coefficients
-            change = session.orbitals.coefficients.T @ overlaps
-            session.hints[Hint.GROUND_TURN] = change @ kappa @ change.T
-        return session
 
     def expanded(self, labels: Sequence[StateLabel]) -> list[StateLabel]:
         """Return the labels, with one for each distinct atom in place of "ionise C 1s"."""
@@ -96,7 +85,7 @@ class StateFinder:
         """Work out what a label means among this molecule's orbitals. Solves nothing."""
         session = self._spectrum(label.site).session
         orbitals = session.orbitals
-        ground_term = "/".join(session.terms(session.ground_configuration))
+        ground_term = "/".join(session.terms.of(session.ground_configuration))
         core = orbitals.local_core[0] if orbitals.local_core else 0
         resolver = make_resolver(
             session.system, orbitals.irreps, ground_term=ground_term, core=core
@@ -113,7 +102,7 @@ class StateFinder:
         return Found(session=session, configuration=configuration, outcome=outcome, requested=label)
 
     def _find_coupled(self, label: StateLabel, name: Named) -> Found:
-        """Solve a coupled state such as S1, and return a row for its largest promotion.
+        """Solve a state such as S1, and return a row for its largest promotion.
 
         The row holds the first component of a degenerate state. All are kept in `self.named`.
         """
@@ -124,14 +113,16 @@ class StateFinder:
                 limit = open_shell_limit(name.multiplicity)
                 raise StateError(f"State {label.text!r} is beyond the search's reach. {limit}")
             raise _missing(label)
-        self.named += components
-        mixture = components[0]
+        self.named = _joined(self.named, components)
+        first = components[0]
+        if first.amplitudes is None:  # its own energy, and not the mean of its partners'
+            first = replace(first, energy=rank_energy(first.outcome))
         return Found(
-            session=self._session,
-            configuration=mixture.leading,
-            outcome=leading_outcome(mixture),
+            session=first.session,
+            configuration=first.leading,
+            outcome=first.outcome,
             requested=label,
-            mixture=mixture,
+            mixture=first,
         )
 
     def configuration(self, label: StateLabel, target: Target) -> Configuration:
@@ -201,52 +192,32 @@ class StateFinder:
     def couple(
         self, listed: Sequence[Found], searched: Outcomes, named: Sequence[Mixture]
     ) -> list[Mixture]:
-        """Mix promotions into coupled states, and return all of those, lowest first.
+        """Return the states of the spectrum, lowest first.
 
         `listed` are the rows from states= that are to be mixed, and `searched` is what the searches
-        found. `named` are coupled states already solved, such as S1, which are added if missing.
-        """
-        spectrum = self._spectrum(self._request.core)
-        # The promotions that are left to be coupled just among themselves, by spectrum.
-        remaining: dict[Spectrum, list[Configuration]] = {}
-        for site_spectrum in self._spectra.values():
-            session = site_spectrum.session
-            remaining[site_spectrum] = [
-                row.configuration for row in listed if row.session is session
-            ]
-        promotions = [*remaining[spectrum], *searched]
-        mixtures, remaining[spectrum] = self._couple_with_partners(spectrum, promotions, listed)
-        for site_spectrum, configurations in remaining.items():
-            mixtures += site_spectrum.of_list(list(dict.fromkeys(configurations)))
-        # A state that was named may be among those of the search.
-        for mixture in named:
-            if not any(mixture.is_same_as(other) for other in mixtures):
-                mixtures.append(mixture)
-        return sorted(mixtures, key=lambda mixture: round(mixture.energy, _SORTING_DECIMALS))
-
-    def _couple_with_partners(
-        self, spectrum: Spectrum, promotions: list[Configuration], listed: Sequence[Found]
-    ) -> tuple[list[Mixture], list[Configuration]]:
-        """Couple single promotions to whichever others matter, where the request asks for that.
-
-        Returns the coupled states, and the promotions that this has not dealt with.
+        found. `named` are states already solved, such as S1, which stand in for their held selves.
         """
         request = self._request
-        listed_promotions = {row.configuration for row in listed}
+        counts = {1: request.singlets, 3: request.triplets}
+        searched_spectrum = self._spectrum(request.core)
         mixtures: list[Mixture] = []
-        for multiplicity, count in ((1, request.singlets), (3, request.triplets)):
-            singles = [
-                promotion
-                for promotion in promotions
-                if promotion.multiplicity == multiplicity and len(promotion.holes) == 1
-            ]
-            wants_partners = count > 0 or request.coupled == "partners"
-            if spectrum.has_partners and singles and wants_partners:
-                # The (hole, particle) of each promotion from states=, which must take part.
-                forced = [pair_of(single) for single in singles if single in listed_promotions]
-                mixtures += spectrum.singles.states(Goal(multiplicity, count=count, listed=forced))
-                promotions = [promotion for promotion in promotions if promotion not in singles]
-        return mixtures, promotions
+        for spectrum in self._spectra.values():
+            promotions = [row.configuration for row in listed if row.session is spectrum.session]
+            if spectrum is searched_spectrum:
+                promotions += [found for found in searched if not spectrum.is_coupled(found)]
+            for multiplicity in {*counts, *(promotion.multiplicity for promotion in promotions)}:
+                count = counts.get(multiplicity, 0) if spectrum is searched_spectrum else 0
+                of_spin = [member for member in promotions if member.multiplicity == multiplicity]
+                is_open = count > 0 or request.coupled == "partners"
+                lowest = spectrum.lowest_singles(multiplicity, count)
+                mixtures += _joined(lowest, spectrum.of_list(of_spin, is_open))
+        mixtures = _joined(named, mixtures)
+        return sorted(mixtures, key=lambda mixture: round(mixture.energy, _SORTING_DECIMALS))
+
+
+def _joined(first: Sequence[Mixture], others: Sequence[Mixture]) -> list[Mixture]:
+    """Return the `first` states, and those of the `others` that are not among them."""
+    return [*first, *(state for state in others if state.share_in(first) < KEPT_WEIGHT)]
 
 
 def _missing(label: StateLabel) -> StateError:

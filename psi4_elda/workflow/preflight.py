@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from psi4_elda.arrays import Indices
@@ -110,7 +111,16 @@ def traces_of(earlier: Result, labels: Sequence[StateLabel]) -> list[Trace | Non
         if state.trace is None and state.kind != "ground":
             cause = "was stored by release 0.1" if state.converged else "failed"
             raise StateError(f"'{state.label}' cannot be followed: it {cause}. Compute it again.")
-    return [state.trace for state in states]
+    return [_trace_of(state, earlier) for state in states]
+
+
+def _trace_of(state: State, earlier: Result) -> Trace | None:
+    """Return a state's trace. Before revision 3, a named single could have a promotion's."""
+    trace = state.trace
+    is_solved = state.weights and state.kind == "single" and earlier.molecule.multiplicity == 1
+    if trace and is_solved and trace.site is None and trace.amplitudes is None:
+        return replace(trace, amplitudes=(1.0,))
+    return trace
 
 
 def _check_follow(system: System, earlier: Result, labels: Sequence[StateLabel]) -> None:
@@ -141,6 +151,8 @@ def _check_labels(system: System, request: Request, resolver: Resolver) -> None:
             )
         if label in members and (is_coupled or label.site):
             raise StateError(f"State {label.text!r} cannot be in an ensemble. Name its promotion.")
+        if request.pairs and label.name and not is_coupled and len(request.states) == 1:
+            raise StateError(f"State {label.text!r} is one promotion, and takes no pairs=.")
         if is_coupled and request.coupled is False:
             raise StateError(
                 f"State {label.text!r} names a coupled state. Leave out coupled=False."
@@ -158,6 +170,8 @@ def check_request(system: System, request: Request) -> None:
         _check_follow(system, request.follow, request.states)
     else:
         _check_labels(system, request, resolver)
+    if request.pairs and system.open_count:
+        raise InputError("pairs= is for solved states, which need a closed-shell molecule.")
     if request.core:
         find_atom(system, request.core, "core")
     _check_searches(system, request, resolver)

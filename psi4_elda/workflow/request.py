@@ -31,6 +31,7 @@ SEARCHES = {
 # What other programs call the number of states.
 _COUNTS_ELSEWHERE = ("nstates", "n_states", "nroots", "n_roots", "roots", "tdscf_states", "nstate")
 MAX_STATES = 500
+_MAX_PAIRS = 12  # the cost of their exact exchange grows as the fourth power
 # By difflib's ratio. At this likeness an unknown word is taken for a misspelling of ours.
 _MISSPELLING_LIKENESS = 0.8
 
@@ -49,6 +50,7 @@ class Request:
     # None: a search is coupled, and a list is not. "partners": the list, as a search would.
     coupled: bool | str | None = None
     exhaustive: bool = False
+    pairs: int | None = None
     follow: Result | None = None
     compare: tuple[str, ...] = ()
     xc: str | Mapping[str, Any] = "cofe"
@@ -110,6 +112,7 @@ class Request:
             core=values.core_site(given["core"]) if "core" in given else None,
             coupled=values.coupled(given.get("coupled")),
             exhaustive=values.switch("exhaustive", given.get("exhaustive", False)),
+            pairs=values.integer(given, "pairs", 1, _MAX_PAIRS),
             compare=values.choices("comparison", given.get("compare", ()), METHODS),
             xc=values.functional(given.get("xc", "cofe")),
             compare_xc=values.comparison_functional(given.get("compare_xc", "pw92")),
@@ -147,8 +150,14 @@ class Request:
         has_names = any(label.name or label.irrep for label in self.states)
         if self.exhaustive and not (self.searches or self.coupled or self.follow or has_names):
             raise InputError(
-                "exhaustive=True checks a search, or a coupled state such as S1. A promotion that "
+                "exhaustive=True checks a search, or a named state such as S1. A promotion that "
                 "is named is always converged in full."
+            )
+        has_search = (self.singlets or self.triplets) and not (self.core or self.coupled is False)
+        if self.pairs and not (has_search or self.coupled or self.follow or has_names):
+            raise InputError(
+                "pairs= is for solved states: one such as S1, or those of singlets= and triplets=. "
+                "A promotion is always one pair."
             )
         if self.core and (self.doubles or not self.searches):
             raise InputError(

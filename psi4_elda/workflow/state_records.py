@@ -11,22 +11,26 @@ import numpy as np
 from psi4_elda.arrays import Array
 from psi4_elda.errors import WrongStateError
 from psi4_elda.ground.equivalent_atoms import equivalent_groups
-from psi4_elda.nuclear.tracing import trace_mixture, trace_state
-from psi4_elda.properties import cautions, character, charge_transfer, inversion, state_function
+from psi4_elda.nuclear.tracing import trace_mixture
+from psi4_elda.properties import (
+    alerts,
+    cautions,
+    character,
+    charge_transfer,
+    inversion,
+    state_function,
+)
 from psi4_elda.results import records
 from psi4_elda.results.records import FrozenMapping
 from psi4_elda.session.session import Session, Solved
 from psi4_elda.session.solution import Failure, Solution
 from psi4_elda.solver.objective import rotation_matrix
-from psi4_elda.spectrum.mixing import as_state
-from psi4_elda.spectrum.mixture import Mixture
+from psi4_elda.spectrum.mixture import Mixture, as_state
 from psi4_elda.states import terms
 from psi4_elda.states.labels import promotion_text
 from psi4_elda.workflow.finding import Found
 from psi4_elda.workflow.solvent_effects import solvent_effects
 
-# With a larger weight of promotions that failed, a coupled state fails too.
-_MOST_FAILED = 0.1
 # Components of a transition dipole that agree to these decimals tie, so that the first one wins.
 _TIE_DECIMALS = 9
 
@@ -50,6 +54,7 @@ def _values(state: Mixture) -> tuple[dict[str, Any], list[str]]:
     """The fields that a converged State and a converged CoupledState share, and their warnings."""
     session = state.session
     moments = state.moments
+    assert moments
     excitation = state.energy - session.ground_energy
     in_solvent = solvent_effects(state)
     values = {
@@ -60,6 +65,8 @@ def _values(state: Mixture) -> tuple[dict[str, Any], list[str]]:
         "dipole": as_vector(moments.dipole),
         "size_change": moments.size_change,
     }
+    if pairs := state.solved.solution.pairs:
+        values["pair_weights"] = as_vector(pairs.amplitudes**2)
     if state.leading.is_ionised:
         is_high_spin = state.multiplicity > session.ground_configuration.multiplicity > 1
         return values, [*cautions.ion_warnings(excitation, is_high_spin), *in_solvent.warnings]
@@ -73,25 +80,40 @@ def _values(state: Mixture) -> tuple[dict[str, Any], list[str]]:
     return values, [*cautions.value_warnings(excitation, strength, electrons), *in_solvent.warnings]
 
 
+def _weights(mixture: Mixture) -> FrozenMapping:
+    orbitals = mixture.session.orbitals
+    return FrozenMapping(
+        {member.label(orbitals): share for member, share in mixture.weights.items()}
+    )
+
+
+def _solution_warnings(mixture: Mixture, solution: Solution) -> Iterator[str]:
+    """Warn of a state of the spectrum that is less than it was meant to be."""
+    if solution.held:
+        yield cautions.CONSTRAINED
+    if mixture.neighbour:
+        yield alerts.unreleased_warning(mixture.neighbour)
+    if mixture.is_released and solution.relaxed_dipole is None:
+        yield cautions.UNRELAXED_DIPOLE
+
+
 def coupled_record(mixture: Mixture) -> records.CoupledState:
     """The record of one component of a coupled state. If it failed, it has no values."""
     session = mixture.session
-    converged = mixture.failed <= _MOST_FAILED
-    weights = {
-        promotion.label(session.orbitals): weight for promotion, weight in mixture.weights.items()
-    }
-    warnings = list(cautions.mixture_warnings(mixture.failed, mixture.constrained))
+    outcome = mixture.outcome
+    converged = isinstance(outcome, Solution)
     values: dict[str, Any] = {}
-    if converged:
-        values, value_warnings = _values(mixture)
-        warnings += value_warnings
-        warnings += cautions.restraint_warnings(mixture.pull)
+    if isinstance(outcome, Failure):
+        warnings = [str(outcome.error)]
+    else:
+        values, warnings = _values(mixture)
+        warnings += _solution_warnings(mixture, outcome)
         warnings += charge_transfer.state_warnings(session, mixture.leading)
         warnings += inversion.state_warnings(session, mixture.leading)
     return records.CoupledState(
         multiplicity=mixture.multiplicity,
         term=mixture.term,
-        weights=FrozenMapping(weights),
+        weights=_weights(mixture),
         converged=converged,
         trace=trace_mixture(mixture) if converged else None,
         warnings=tuple(warnings),
@@ -125,7 +147,7 @@ def _labels_only(found: Found) -> records.State:
         multiplicity=promotion.multiplicity,
         irrep=session.system.irreps.labels[promotion.irrep(orbitals)],
         mulliken_irrep=symmetry.frame.label(promotion.characters(orbitals)),
-        term="/".join(session.terms(promotion)) if symmetry.group.is_larger else None,
+        term="/".join(session.terms.of(promotion)) if symmetry.group.is_larger else None,
         pure_term=terms.is_pure_term(promotion, orbitals),
         degenerate_partners=tuple(partner.label(orbitals) for partner in partners),
         equivalent_atoms=_equivalent_atoms(found),
@@ -139,7 +161,7 @@ def _axes_warnings(found: Found, irrep: str) -> Iterator[str]:
     if not found.requested or not found.requested.irrep or found.mixture:
         return
     system = found.session.system
-    state_terms = found.session.terms(found.configuration)
+    state_terms = found.session.terms.of(found.configuration)
     # The two namings can be confused only if they are of the same group, and share this name.
     uses_whole_subgroup = len(system.irreps.labels) == len(system.symmetry.frame.signs)
     is_also_a_term = irrep in system.symmetry.group.projectors
@@ -156,37 +178,32 @@ def state_record(found: Found) -> records.State:
     if isinstance(outcome, Failure):
         failure = "wrong state" if isinstance(outcome.error, WrongStateError) else "not converged"
         return replace(state, failure=failure, error=str(outcome.error))
+    mixture = found.mixture or as_state(session, promotion, outcome)
     warnings = [
-        *character.escape_warnings(session, promotion, outcome),
-        *character.spread_warnings(session, promotion, outcome),
+        *character.escape_warnings(mixture.solved),
+        *character.spread_warnings(mixture.solved),
         *character.relativity_warnings(session.system),
         *charge_transfer.state_warnings(session, promotion),
         *inversion.state_warnings(session, promotion),
         *_axes_warnings(found, state.irrep),
     ]
-    parts = dict(outcome.parts)
-    # The row of a state such as S1 has its largest promotion's labels, but the mixture's values.
-    if mixture := found.mixture:
-        coupled = coupled_record(mixture)
+    # The row of a state such as S1 has its largest promotion's labels, but its own values.
+    if found.mixture:
+        warnings += _solution_warnings(mixture, outcome)
         state = replace(
-            state, term=mixture.term, weights=coupled.weights, pure_term="/" not in mixture.term
+            state, term=mixture.term, weights=_weights(mixture), pure_term="/" not in mixture.term
         )
-        if not coupled.converged:
-            error = f"'{state.requested}': {coupled.warnings[0]}"
-            return replace(state, converged=False, failure="not converged", error=error)
-        trace = coupled.trace
-        parts["coupling"] = mixture.energy - outcome.energy
-        warnings += coupled.warnings
-    else:
-        mixture = as_state(session, promotion, outcome)
-        trace = trace_state(found.solved)
     values, value_warnings = _values(mixture)
     warnings += value_warnings
+    assert mixture.moments
+    parts = dict(outcome.parts)
+    if found.mixture:
+        parts.setdefault("coupling", 0.0)  # which one pair, or a promotion, has not
     return replace(
         state,
         elda_excitation_energy=_elda_excitation(found),
         constrained=bool(outcome.held),
-        trace=trace,
+        trace=trace_mixture(mixture),
         energy_terms=FrozenMapping(parts),
         orbital_weight=float(outcome.weight),
         ground_overlap=None if promotion.is_ionised else float(mixture.moments.ground_overlap),

@@ -117,6 +117,8 @@ class Exchange(Protocol):
 
     def exchange_derivative(self, orbitals: Array, weights: Array, long_range: bool) -> Array: ...
 
+    def tensor_derivative(self, orbitals: Array, tensor: Array, long_range: bool) -> Array: ...
+
 
 class RoughExchange(NamedTuple):
     """Exchange at a fifth of the cost, which misses a few per cent of any change in it."""
@@ -165,6 +167,23 @@ class Integrals(ABC):
         matrices = self.exchange(densities, long_range)
         parts = [matrix @ orbitals * row for matrix, row in zip(matrices, rows, strict=True)]
         return 2 * np.sum(parts, axis=0)
+
+    def tensor_derivative(self, orbitals: Array, tensor: Array, long_range: bool) -> Array:
+        """Differentiate sum G_abcd (ab|cd) / 2 by a few orbitals' AO coefficients.
+
+        The `tensor` G has the symmetry of the integrals.
+        """
+        size, count = orbitals.shape
+        firsts, seconds = np.tril_indices(count)
+        densities = [
+            Density(left=orbitals[:, [b]], right=orbitals[:, [d]])
+            for b, d in zip(firsts, seconds, strict=True)
+        ]
+        matrices = np.array(self.exchange(densities, long_range))
+        integrals = np.empty((count, count, size, count))  # (mu b|c d), as (b, d, mu, c)
+        integrals[firsts, seconds] = matrices @ orbitals
+        integrals[seconds, firsts] = matrices.swapaxes(1, 2) @ orbitals
+        return 2 * np.einsum("bdmc,abcd->ma", integrals, tensor)
 
     def answer(
         self, requests: Sequence[TwoElectron], orbitals: Array, irreps: Indices, group: Irreps

@@ -110,7 +110,7 @@ class Fitted(Integrals):
         """Keep what a large molecule's nuclear gradient needs of the exact builds, given room."""
         if self._kept or not self.rough_exchange:
             return
-        # A state fills up to two orbitals more.
+        # Most states fill up to two orbitals more.
         size = DOUBLE_BYTES * sum(map(len, self.roots)) * (occupied_count + 2) ** 2 // 2
         # The gradient's own fits take nearly as much again, and matter more.
         if store.has_room(2 * _KEPT_BUILDS * size):
@@ -218,6 +218,9 @@ class Fitted(Integrals):
         derivative = self._whole.exchange_derivative(orbitals, weights, long_range, pair_fits)
         self._kept[long_range].append((orbitals, pair_fits))
         return derivative
+
+    def tensor_derivative(self, orbitals: Array, tensor: Array, long_range: bool) -> Array:
+        return self._whole.tensor_derivative(orbitals, tensor, long_range)
 
     def orbital_operators(
         self, orbitals: Array, long_range: bool = False

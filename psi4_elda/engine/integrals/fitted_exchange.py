@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -68,10 +68,33 @@ class FittedExchange:
 
         On the way it fills any `pair_fits` with (pq|Q), in a row for each p >= q.
         """
+        weights = self._rounded(weights)
+        firsts, seconds = np.tril_indices(len(weights))
+
+        def weighted(slab: int, products: Array) -> Array:
+            if pair_fits is not None:
+                target = pair_fits[:, slab * SLAB : (slab + 1) * SLAB]
+                target[:] = products[firsts, : target.shape[1], seconds]
+            products *= weights[:, None]
+            return products
+
+        return self._derivative(orbitals, weighted, long_range)
+
+    def tensor_derivative(self, orbitals: Array, tensor: Array, long_range: bool) -> Array:
+        """Differentiate sum G_abcd (ab|cd) / 2 in the given orbitals. G is the `tensor`."""
+
+        def weighted(slab: int, products: Array) -> Array:
+            return np.tensordot(tensor, products, ([2, 3], [0, 2])).swapaxes(1, 2)
+
+        return self._derivative(orbitals, weighted, long_range)
+
+    def _derivative(
+        self, orbitals: Array, weighted: Callable[[int, Array], Array], long_range: bool
+    ) -> Array:
+        """Return 2 sum (mu q|Q) V_pQq, where `weighted` makes V of a slab's (pq|Q) as (p, Q, q)."""
         tensor = self._tensors[long_range]
         size, count = orbitals.shape
-        orbitals, weights = self._rounded(orbitals), self._rounded(weights)
-        firsts, seconds = np.tril_indices(count)
+        orbitals = self._rounded(orbitals)
         ordered = orbitals[tensor.pairs.order]
         transformer = per_thread(lambda: HalfTransformer(tensor.pairs, orbitals))
 
@@ -81,11 +104,7 @@ class FittedExchange:
             for slab in slabs:
                 half = transform(tensor[slab]).reshape(size, -1)
                 products = (ordered.T @ half).reshape(count, -1, count)
-                if pair_fits is not None:
-                    target = pair_fits[:, slab * SLAB : (slab + 1) * SLAB]
-                    target[:] = products[firsts, : target.shape[1], seconds]
-                products *= weights[:, None]
-                summed += half @ products.reshape(count, -1).T
+                summed += half @ weighted(slab, products).reshape(count, -1).T
             return summed
 
         return 2 * total(self._workers.share(work, tensor.slabs))[np.argsort(tensor.pairs.order)]

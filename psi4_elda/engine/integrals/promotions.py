@@ -9,18 +9,25 @@ import numpy as np
 from psi4_elda.arrays import Array, Indices
 from psi4_elda.engine.integrals.fitted import Fitted
 
+_HOLES_AT_ONCE = 8  # bounds the memory of (ij|ab)
+
 
 class PromotionIntegrals(NamedTuple):
     exchange: Array  # (ia|jb)
     direct: Array  # (ij|ab)
-    # (pp|qq) + 2 (pq|pq) between any two of the promotions' orbitals, and 0 for the others.
-    repulsions: Array
+    self_repulsion: Array  # (ii|ii) + (aa|aa), for each promotion
 
     def times(self, factor: float) -> PromotionIntegrals:
         return PromotionIntegrals._make(factor * part for part in self)
 
     def plus(self, other: PromotionIntegrals) -> PromotionIntegrals:
         return PromotionIntegrals._make(map(np.add, self, other))
+
+
+def _packed(first: Indices, second: Indices) -> Indices:
+    """Return the row of each pair of orbitals, where there is one row for each p >= q."""
+    larger = np.maximum(first, second)
+    return larger * (larger + 1) // 2 + np.minimum(first, second)
 
 
 def promotion_integrals(
@@ -30,24 +37,24 @@ def promotion_integrals(
 
     Those are numbers of the columns of `orbitals`, which holds AO coefficients.
     """
-    occupied, hole_places = np.unique(holes, return_inverse=True)
-    empty, particle_places = np.unique(particles, return_inverse=True)
-    split = len(occupied)
-    used = np.append(occupied, empty)
+    used, places = np.unique(np.concatenate([holes, particles]), return_inverse=True)
+    holes, particles = np.split(places, 2)
     # Each product of two orbitals in orthonormal fitting functions, so an integral is a sum over Q.
-    products = fitted.pair_coefficients(orbitals[:, used], long_range).transpose(2, 0, 1)
+    products = fitted.pair_coefficients(orbitals[:, used], long_range, is_packed=True)
+    transitions = products[_packed(holes, particles)]
+    every = np.arange(len(used))
+    by_orbital = np.square(products[_packed(every, every)]).sum(axis=1)
 
-    transitions = products[:, hole_places, split + particle_places]
-    among_holes = products[:, :split, :split]
-    among_particles = products[:, split:, split:]
-    direct = np.tensordot(among_holes, among_particles, (0, 0))
-    i, a = hole_places[:, None], particle_places[:, None]
-    densities = np.diagonal(products, axis1=1, axis2=2)
-    exchanges = np.einsum("qmn,qmn->mn", products, products)
-    repulsions = np.zeros((orbitals.shape[1],) * 2)
-    repulsions[np.ix_(used, used)] = densities.T @ densities + 2 * exchanges
+    direct = np.empty((len(holes), len(holes)))
+    for group in np.unique(holes // _HOLES_AT_ONCE):
+        rows = np.flatnonzero(holes // _HOLES_AT_ONCE == group)
+        hole_rows = _packed(holes[rows, None], holes)
+        of_holes, hole_places = np.unique(hole_rows, return_inverse=True)
+        with_all = products[of_holes] @ products.T
+        particle_rows = _packed(particles[rows, None], particles)
+        direct[rows] = with_all[hole_places.reshape(hole_rows.shape), particle_rows]
     return PromotionIntegrals(
-        exchange=transitions.T @ transitions,
-        direct=direct[i, i.T, a, a.T],
-        repulsions=repulsions,
+        exchange=transitions @ transitions.T,
+        direct=direct,
+        self_repulsion=by_orbital[holes] + by_orbital[particles],
     )

@@ -19,7 +19,6 @@ class GridChoice(NamedTuple):
 # No reported energy is integrated on these two. They are rough, so their thresholds are loose.
 # The first serves the steps between exact ones, and the second the approximate Hessian.
 COARSE = GridChoice(Layout((30, 86), thinning=((0.15, 14), (0.45, 38))), threshold=1e-5)
-# It is not thinned, since the restraint of a coupled state's promotions depends on that Hessian.
 CURVATURE = GridChoice(Layout((20, 50)), threshold=1e-4)
 
 # If the user has set no grid, a molecule of so many atoms has Psi4's default one, thinned.

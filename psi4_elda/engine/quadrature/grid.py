@@ -144,18 +144,34 @@ class Grid:
 
         return total(self._workers.share(work, self.blocks.numbers))
 
+    def values(self, orbitals: Array, irreps: Indices) -> Array:
+        """Return psi, for a few orbitals."""
+        table = np.zeros((len(irreps), len(self.weights)))
+
+        def add(number: int, values: Array, psi: Array, summed: Array) -> None:
+            table[:, self.blocks.members(number)] = psi
+
+        self._sum(orbitals, irreps, (), add)
+        return table
+
     def project(
-        self, orbitals: Array, irreps: Indices, local: Callable[[Array, Array], None]
+        self,
+        orbitals: Array,
+        irreps: Indices,
+        local: Callable[[Array, Array], None],
+        factor: Array | float = 1.0,
     ) -> Array:
         """Integrate a function of the orbitals against each basis function.
 
         `local(psi, weights)` overwrites each orbital's values by a weighted function of the same
-        irrep. Returns the integrals as (basis functions, orbitals).
+        irrep. The weights hold the `factor`, which may be given at each point. Returns the
+        integrals as (basis functions, orbitals).
         """
         runs = irrep_runs(irreps)
+        weights = self.weights * factor
 
         def add(number: int, values: Array, psi: Array, summed: Array) -> None:
-            local(psi, self.weights[self.blocks.members(number)])
+            local(psi, weights[self.blocks.members(number)])
             functions, edges = self.blocks.functions(number), self.blocks.edges(number)
             for irrep, start, end in runs:
                 rows = slice(edges[irrep], edges[irrep + 1])

@@ -126,7 +126,7 @@ def _streaming_bytes(functions: int, auxiliary_functions: int, threads: int) -> 
 
 
 def check_promotions_fit(total: int, functions: int, promotions: int) -> None:
-    """Refuse a coupling matrix whose work space would not fit in `total` bytes."""
+    """Refuse a starting matrix whose work space would not fit in `total` bytes."""
     least = DOUBLE_BYTES * _COUPLING_MATRICES * promotions**2
     if least > total:
         hint = f", or ask for fewer or lower states: these need {promotions} promotions coupled"

@@ -25,6 +25,8 @@ from psi4_elda.surroundings import GAS_PHASE, Surroundings
 # An operation that changes a density matrix by more than this, as a squared norm, is broken.
 # Real breaking moves a good part of an electron, and the grid's unevenness far less.
 _BROKEN = 1e-3
+# In radians. Orbitals this near to symmetric are so to within the tightest default convergence.
+_SYMMETRY_ROUNDING = 1e-7
 _SAME_PLACE = 1e-6  # bohr; a geometry this close to the ideal one is taken for it
 
 
@@ -189,6 +191,21 @@ class Symmetry:
     def subgroup_matrices(self) -> list[Array]:
         """Return the AO matrices of the frame's subgroup of D2h."""
         return self._dense([self.frame.operation(signs) for signs in self.frame.signs])
+
+    def exact_characters(self, orbitals: Array) -> list[Array]:
+        """Return the orbitals' characters under those operations of that subgroup which they keep.
+
+        A rounded geometry, or a ground state that has broken the symmetry, keeps fewer than all.
+        """
+        if len(self.frame.signs) == len(self._required):
+            return []  # Psi4's irreps say it all
+        exact = []
+        for operation in self.subgroup_matrices():
+            matrix = orbitals.T @ self._overlap @ operation @ orbitals
+            characters = np.sign(np.diag(matrix))
+            if np.abs(matrix - np.diag(characters)).max() < _SYMMETRY_ROUNDING:
+                exact.append(characters)
+        return exact
 
     def mixing_matrices(self) -> list[Array]:
         """Return the AO matrices of some operations that mix degenerate orbitals."""

@@ -10,11 +10,11 @@ import numpy as np
 from psi4_elda.arrays import Array
 from psi4_elda.engine import System, options, runtime
 from psi4_elda.errors import ConvergenceError, InputError, UnsupportedError
-from psi4_elda.nuclear import surface
+from psi4_elda.nuclear.derivatives import stencil
 from psi4_elda.nuclear.minimum import may_hide_a_way_down, minimise, shaken, vibrations
 from psi4_elda.properties.alerts import NEAR_CROSSING
 from psi4_elda.results.emission import Emission, Minimum
-from psi4_elda.results.records import State, Vector
+from psi4_elda.results.records import Vector
 from psi4_elda.results.result import Result
 from psi4_elda.sweeps.emission.journal import Journal
 from psi4_elda.sweeps.emission.setting import Choices, Setting, optimiser_settings
@@ -30,11 +30,7 @@ _REAL_DROP = 0.002 * ELECTRONVOLT
 # An imaginary frequency below this size may be the grid's error in a soft mode.
 _REALLY_IMAGINARY = 50 / HARTREE_IN_WAVENUMBERS
 _STEP_OFF = 0.3  # bohr; the furthest that a coordinate moves along an imaginary mode
-_ATTEMPTS = 3  # at leaving saddle points, and at finding the promotion that stays lowest
-# With less of the relaxed promotion in it, the lowest state has become another.
-_SAME_STATE = 0.3
-# With less, the promotion's minimum may not be the coupled state's. `optimize` has this limit too.
-_ONE_PROMOTION = 0.9
+_ATTEMPTS = 3  # at leaving saddle points, and at finding the state that stays lowest
 # What ends one part of the work, and leaves the rest worth doing.
 _FAILURES = (ConvergenceError, UnsupportedError)
 
@@ -126,34 +122,34 @@ def _ground_minimum(setting: Setting) -> Minimum:
     return _minimum(walk, frequencies, vertical)
 
 
-def _share(label: str, state: State) -> float:
-    """Return a promotion's weight in a coupled state. Its degenerate partners count as itself."""
-    weights = state.weights or {state.label: 1.0}
-    alike = {state.label, *state.degenerate_partners}
-    return sum(weights.get(name, 0.0) for name in (alike if label in alike else [label]))
+def _drop_to_named(walk: Walk, found: Result) -> float:
+    """Return how far the state of the walk's name lies below the one that it has followed."""
+    found.check()
+    (state,) = found.states
+    assert state.energy is not None
+    return walk.last.energy - state.energy
 
 
 def _excited_minimum(setting: Setting, name: str, ground: Minimum) -> Minimum:
-    """Relax the state's main promotion. If another then lies lower, relax that in its turn."""
+    """Relax the state. If another then lies lower, and so has its name, relax that in its turn."""
     walk = Walk(setting, name, ground.result)
     geometry = np.array(ground.result.molecule.geometry)
     for attempts_left in reversed(range(_ATTEMPTS)):
         _relax(setting, walk, geometry)
         geometry = walk.last.geometry
         found = _solved_at_last_step(setting, walk, [name], "equilibrium")
-        found.check()
-        if _share(walk.last.label, found.states[0]) >= _SAME_STATE or not attempts_left:
+        if _drop_to_named(walk, found) < _REAL_DROP or not attempts_left:
             break
         setting.tell(f"{name} is now mostly '{found.states[0].label}'. Relaxing that.")
         walk.start_anew(found)
     frequencies = _frequencies(setting, walk)
     if walk.last.geometry is not geometry:
         found = _solved_at_last_step(setting, walk, [name], "equilibrium")
-        found.check()
-    if (share := _share(walk.last.label, found.states[0])) < _ONE_PROMOTION:
+    if abs(drop := _drop_to_named(walk, found)) > _REAL_DROP:
         setting.warn(
-            f"{name} was relaxed on the surface of '{walk.last.label}', which is only {share:.0%} "
-            "of it. Its energies are the coupled state's, whose own minimum may lie elsewhere."
+            f"The state that is named {name} at its minimum lies {-drop * HARTREE_IN_EV:+.3f} eV "
+            "from the one that was relaxed: it is another state, or has another number of pairs. "
+            "Its energies are given, and its own minimum may lie elsewhere."
         )
     return _minimum(walk, frequencies, found)
 
@@ -205,7 +201,7 @@ def run_cycle(source: Any, request: Request, choices: Choices) -> Emission:
     """Relax the three states of the molecule `source`, and print the result in Psi4's output."""
     bare = replace(request, options={}, output=None).for_derivative()
     with options.overridden(request.options):
-        surface.stencil()  # so that a bad POINTS or DISP_SIZE costs no solve
+        stencil()  # so that a bad POINTS or DISP_SIZE costs no solve
         with prepared(source, bare) as (system, theory):
             _check_molecule(system)
             check_request(system, replace(bare, states=values.states(["S1", "T1"])))

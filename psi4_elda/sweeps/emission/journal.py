@@ -27,10 +27,11 @@ _KIND = "emission step"
 _SAME_GEOMETRY = 1e-6
 
 
-def _why_outdated(step: Mapping[str, Any]) -> str | None:
+def _why_outdated(path: Path, step: Mapping[str, Any]) -> str | None:
     if "result" in step:
         return revisions.why_outdated(from_dict(step["result"]))
-    return None if revisions.holds(_KIND, step["revision"]) else "its surfaces were defined anew"
+    kind = "ground emission step" if path.name.startswith("S0") else "excited emission step"
+    return None if revisions.holds(kind, step["revision"]) else "its surfaces were defined anew"
 
 
 def _reads_unrecorded_files(system: System) -> bool:
@@ -87,7 +88,9 @@ class Journal:
 
     def _set_aside_stale(self, folder: Path, system: System) -> None:
         """Set aside, with a warning, the steps that are outdated or cannot be shown to be ours."""
-        reasons = {path: why for path, step in self._steps.items() if (why := _why_outdated(step))}
+        reasons = {
+            path: why for path, step in self._steps.items() if (why := _why_outdated(path, step))
+        }
         revisions.warn_of_outdated(folder, {path.name: why for path, why in reasons.items()})
         unverified = []
         if _reads_unrecorded_files(system):

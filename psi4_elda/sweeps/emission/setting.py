@@ -107,7 +107,7 @@ class Setting:
         return replace(self.request, states=values.states(states), solvation=chosen)
 
     def solve(self, name: str, geometry: Array, states: list[str], solvation: str) -> Result:
-        """Return the result of coupled states such as S1. `name` is its name in the journal."""
+        """Return the result of named states such as S1. `name` is its name in the journal."""
         inputs = {"states": states, "solvation": solvation}
         if stored := self.journal.read(name, geometry, inputs):
             return from_dict(stored["result"])

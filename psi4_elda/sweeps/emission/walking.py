@@ -1,4 +1,4 @@
-"""One state's surface, on which each step continues the state of the step before."""
+"""One state's steps on its `Surface`, each stored in the journal or read back from there."""
 
 from __future__ import annotations
 
@@ -10,18 +10,16 @@ from typing import Any
 import numpy as np
 
 from psi4_elda.arrays import Array
-from psi4_elda.engine import options
 from psi4_elda.errors import ConvergenceError, UnsupportedError
-from psi4_elda.nuclear import surface
-from psi4_elda.nuclear.anchor import Anchor
+from psi4_elda.nuclear.derivatives import SurfacePoint, stencil
 from psi4_elda.nuclear.minimum import fragment_count
 from psi4_elda.properties import alerts
 from psi4_elda.results import storage
-from psi4_elda.results.records import Trace
+from psi4_elda.results.records import State, Trace
 from psi4_elda.results.result import Result
 from psi4_elda.sweeps.emission.setting import Setting
-from psi4_elda.workflow.derivatives import one_state, target
-from psi4_elda.workflow.request import Request
+from psi4_elda.workflow.calculation import Calculation
+from psi4_elda.workflow.surface import Surface
 
 # Up to so many atoms, finite differences cost little enough to be taken without being asked for.
 _FEW_ATOMS = 6
@@ -36,7 +34,7 @@ class Step:
     geometry: Array
     energy: float
     gradient: Array
-    label: str  # of its promotion there
+    label: str  # of its largest promotion there
     trace: Trace | None = None  # None for the ground state
 
     @property
@@ -45,7 +43,7 @@ class Step:
         return float(np.abs(self.gradient).max())
 
 
-class _StoredDisplacements(dict[bytes, surface.SurfacePoint]):
+class _StoredDisplacements(dict[bytes, SurfacePoint]):
     """The points of finite differences, by geometry. Each goes to the journal as it is added."""
 
     def __init__(self, setting: Setting, state: str, name: str, promotion: str) -> None:
@@ -66,11 +64,11 @@ class _StoredDisplacements(dict[bytes, surface.SurfacePoint]):
             stored := self._setting.journal.read(*self._place(key), self._inputs)
         ):
             gradient = None if stored["gradient"] is None else np.array(stored["gradient"])
-            point = surface.SurfacePoint(stored["energy"], np.array(stored["dipole"]), gradient)
+            point = SurfacePoint(stored["energy"], np.array(stored["dipole"]), gradient)
             super().__setitem__(key, point)
         return super().__contains__(key)
 
-    def __setitem__(self, key: bytes, point: surface.SurfacePoint) -> None:
+    def __setitem__(self, key: bytes, point: SurfacePoint) -> None:
         super().__setitem__(key, point)
         gradient = None if point.gradient is None else point.gradient.tolist()
         content = {"energy": point.energy, "dipole": point.dipole.tolist(), "gradient": gradient}
@@ -79,7 +77,7 @@ class _StoredDisplacements(dict[bytes, surface.SurfacePoint]):
 
 
 class Walk:
-    """The surface of S0, or of the main promotion of S1 or T1. Calling it takes a step.
+    """The way of S0, S1 or T1 to its minimum. Calling it takes a step.
 
     `found` is a result that holds the excited state, at the geometry of the first step.
     """
@@ -90,10 +88,10 @@ class Walk:
         self.steps = 0
         self.keeps_symmetry = True
         self.lowest_energy = np.inf
-        self._found = found
-        self._last: Step | None = None
-        self._anchor: Anchor | None = None  # of the last step, unless that was read back
+        self._surface = Surface(setting.asking_for([], "equilibrium"), has_state=found is not None)
         self._warnings: list[str] = []  # of the last solve, which are stored with it
+        self._last: Step | None
+        self.start_anew(found)
 
     @property
     def last(self) -> Step:
@@ -104,26 +102,27 @@ class Walk:
         """Make an earlier step the one that the next continues."""
         if step is not self._last:
             self._last = step
-            self._anchor = None
+            self._follow_stored(step.trace, step.force)
 
-    def start_anew(self, found: Result) -> None:
-        """Take the next step on the main promotion of the state in `found`."""
+    def start_anew(self, found: Result | None) -> None:
+        """Take the next step on the state as `found` has it."""
         self._found = found
-        self._last = self._anchor = None
+        self._last = None
+        self._follow_stored(self._found_state(found).trace if found else None)
 
-    def _request(self) -> Request:
-        """Return the request for the state: by its last trace if it has one, else by its label."""
-        if self._found is None:
-            return self._setting.asking_for([], "equilibrium")
-        (state,) = [state for state in self._found.states if state.requested == self.state]
+    def _found_state(self, found: Result) -> State:
+        (state,) = [state for state in found.states if state.requested == self.state]
         if not state.converged:
             raise ConvergenceError(state.error)
-        if self._last is None:
-            return self._setting.asking_for([state.label], "equilibrium")
-        label = self._last.label
-        traced = replace(state, requested=label, trace=self._last.trace)
-        request = self._setting.asking_for([label], "equilibrium")
-        return replace(request, follow=replace(self._found, states=(traced,)))
+        return state
+
+    def _follow_stored(self, trace: Trace | None, force: float | None = None) -> None:
+        """Let the surface go on from a state that it has not solved itself."""
+        earlier = None
+        if self._found:
+            state = replace(self._found_state(self._found), trace=trace)
+            earlier = replace(self._found, states=(state,))
+        self._surface.continue_from(earlier, force)
 
     def _allow_differences(self, cause: str, cost: str) -> None:
         """Warn that differences of energies are needed, or refuse them if they would take long."""
@@ -139,51 +138,39 @@ class Walk:
         self._warnings.append(text)
         self._setting.warn(text)
 
-    def _solve(self, geometry: Array) -> tuple[Anchor, surface.SurfacePoint, str]:
-        """Continue the state to `geometry`. Return its anchor, its values and its label."""
-        molecule = self._setting.molecule_at(geometry)
-        with one_state(molecule, self._request(), self._anchor) as calculation:
-            solved = target(calculation, has_state=self._found is not None)
-            gap = solved.solution.energy - solved.session.ground_energy
-            if self.state == "S1" and gap < alerts.NEAR_CROSSING:
-                self._warn(f"{alerts.CROSSING} while relaxing. {alerts.CROSSING_ADVICE}")
-            if obstacle := surface.obstacle(solved, None):
-                self._allow_differences(
-                    cause=f"{self.state} has no analytic gradient, since {obstacle}.",
-                    cost=f"Each step would take up to {2 * geometry.size} energies.",
-                )
-            (promotion,) = solved.members
-            point = surface.surface_point(solved, None, is_analytic=not obstacle)
-            return Anchor.of(solved), point, promotion.label(solved.session.orbitals)
+    def _watch_gap(self, calculation: Calculation) -> None:
+        if self.state != "S1":
+            return
+        solved, _ = calculation.target(has_state=True)
+        if solved.solution.energy - solved.session.ground_energy < alerts.NEAR_CROSSING:
+            self._warn(f"{alerts.CROSSING} while relaxing. {alerts.CROSSING_ADVICE}")
 
     def _derivatives(
         self, geometry: Array, name: str, with_hessian: bool
     ) -> tuple[Step, Array | None]:
         """Return the step to `geometry`, and the Hessian there if it is asked for."""
         self._warnings = []
-        tight = surface.derivative_options()
-        last_force = self._last.force if self._last else None
-        at_centre = tight if with_hessian else surface.gradient_options(len(geometry), last_force)
-        started = time.monotonic()
-        with options.overridden(at_centre):
-            anchor, centre, label = self._solve(geometry)
-        seconds = time.monotonic() - started
-        if with_hessian and len(set(anchor.trace.sets)) < len(anchor.trace.sets):
+        molecule = self._setting.molecule_at(geometry)
+        centre = self._surface.step(molecule, len(geometry), self._watch_gap, with_hessian)
+        trace = centre.restart.trace
+        if centre.obstacle:
+            self._allow_differences(
+                cause=f"{self.state} has no analytic gradient, since {centre.obstacle}.",
+                cost=f"Each step would take up to {2 * geometry.size} energies.",
+            )
+        if with_hessian and len(set(trace.sets)) < len(trace.sets):
             self._allow_differences(
                 cause=f"{self.state} has degenerate orbitals, so its Hessian comes from energies.",
                 cost=f"It would take up to {geometry.size * (geometry.size + 1)} of them.",
             )
-        known = _StoredDisplacements(self._setting, self.state, name, label)
-        with options.overridden(tight):
-            found = surface.derivatives(anchor, centre, with_hessian, seconds, known)
-        # A rotation that had to be held here may be free at the next geometry.
-        self._anchor = None if anchor.held else anchor
+        known = _StoredDisplacements(self._setting, self.state, name, centre.label)
+        found = self._surface.derivatives(centre, with_hessian, known)
         step = Step(
             geometry=geometry,
-            energy=centre.energy,
+            energy=centre.point.energy,
             gradient=found.gradient,
-            label=label,
-            trace=anchor.trace if self._found else None,
+            label=centre.label,
+            trace=trace if self._found else None,
         )
         return step, found.hessian
 
@@ -197,17 +184,19 @@ class Walk:
             self._setting.tell(
                 f"{self.state} could not be followed to this step. Starting it anew."
             )
-            self._last = self._anchor = None
+            found = None
             if self._found:
-                search = f"{name}-search"
-                self._found = self._setting.solve(search, geometry, [self.state], "equilibrium")
+                found = self._setting.solve(f"{name}-search", geometry, [self.state], "equilibrium")
+            self.start_anew(found)
             step, _ = self._derivatives(geometry, name, with_hessian=False)
         return step
 
     def _inputs(self) -> dict[str, Any]:
         """Return what may decide the next step or Hessian, beside the calculation and geometry."""
-        labels = [label.text for label in self._request().states]
-        return {"continues": labels, "stencil": surface.stencil()}
+        labels = []
+        if self._found:
+            labels = [self._last.label if self._last else self._found_state(self._found).label]
+        return {"continues": labels, "stencil": stencil()}
 
     def _recall(self, geometry: Array, name: str, inputs: dict[str, Any]) -> dict[str, Any] | None:
         """Return a stored step or Hessian, and give again the warnings that it gave."""
@@ -220,12 +209,9 @@ class Walk:
         stored = self._recall(geometry, name, inputs)
         if stored is None:
             return None
-        if "inputs" not in stored:  # release 0.4 stored neither these nor the warnings
-            if self._found and self._last is None and [stored["label"]] != inputs["continues"]:
-                return None
-            if self._setting.journal.has_displacements(name):
-                self._setting.warn(f"{self.state} has no analytic gradient. {_DIFFERENCES_TAKEN}")
-        self._anchor = None
+        # Release 0.4 stored neither its inputs nor its warnings.
+        if "inputs" not in stored and self._setting.journal.has_displacements(name):
+            self._setting.warn(f"{self.state} has no analytic gradient. {_DIFFERENCES_TAKEN}")
         return Step(
             geometry=np.array(stored["geometry"]),
             energy=stored["energy"],
@@ -259,6 +245,7 @@ class Walk:
         started = time.monotonic()
         inputs = self._inputs()
         if step := self._read(geometry, name, inputs):
+            self._follow_stored(step.trace, step.force)
             cost = "stored"
         else:
             step = self._computed(geometry, name)

@@ -18,11 +18,11 @@ from psi4_elda.errors import (
     WrongStateError,
 )
 from psi4_elda.harness import register as _register_with_qcengine
+from psi4_elda.jobs.emission import emission
+from psi4_elda.jobs.scan import scan
 from psi4_elda.presence import has_psi4 as _has_psi4
 from psi4_elda.results.records import CoupledState, State
 from psi4_elda.results.result import Result, load
-from psi4_elda.sweeps.emission import emission
-from psi4_elda.sweeps.scan import scan
 from psi4_elda.version import VERSION as _VERSION
 
 __version__ = _VERSION

@@ -9,8 +9,13 @@ import numpy as np
 import psi4
 from qcelemental.util import measure_coordinates
 
+from psi4_elda.benchmarks.quest.database import (
+    geometry_file,
+    molecule_files,
+    read_entry,
+    read_geometry,
+)
 from psi4_elda.results.report import format_table
-from psi4_elda.sweeps.quest.database import geometry_file, molecule_files, read_entry, read_geometry
 from psi4_elda.sweeps.timers import leave_no_timer_file
 from psi4_elda.units import BOHR_IN_ANGSTROM, HARTREE_IN_EV
 

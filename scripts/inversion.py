@@ -10,9 +10,9 @@ from pathlib import Path
 import psi4
 
 import psi4_elda
+from psi4_elda.benchmarks.quest.database import geometry_file
 from psi4_elda.results.report import format_table, number
 from psi4_elda.results.table import in_ev
-from psi4_elda.sweeps.quest.database import geometry_file
 from psi4_elda.sweeps.timers import leave_no_timer_file
 
 # The lowest A2' singlet and triplet in eV: QUESTDB's best estimates, in its set CHROM.

@@ -22,7 +22,7 @@ thioformaldehyde water"""
 DISTORTED = """acetaldehyde acetylene acrolein ammonia benzene butadiene carbon_dioxide cyanogen
 cyclopropene diazomethane ethylene formaldehyde formamide furan glyoxal HCN HCP hydrogen_sulfide
 ketene methanimine nitrosomethane nitroxyl propynal thioformaldehyde water"""
-# An exhaustive search under a hybrid takes minutes for any larger one.
+# A hybrid takes minutes for any larger one.
 SMALL = """acetylene ammonia carbon_dioxide diazomethane ethylene formaldehyde HCN HCP
 hydrogen_sulfide ketene methanimine nitroxyl thioformaldehyde water"""
 
@@ -37,7 +37,7 @@ class Run(NamedTuple):
 RUNS = [
     Run(parts.symmetric, "cofe", "aug-cc-pvdz", SYMMETRIC),
     Run(parts.nudged, "cofe", "cc-pvdz", DISTORTED),
-    Run(parts.nudged, "pbe0", "6-31g", DISTORTED),
+    Run(parts.nudged, "pbe0", "6-31g", SMALL),
     Run(parts.distorted, "cofe", "cc-pvdz", DISTORTED),
     Run(parts.distorted, "pbe0", "6-31g", SMALL),
     Run(parts.builds, "cofe", "cc-pvdz", "propynal"),

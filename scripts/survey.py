@@ -13,15 +13,15 @@ from pathlib import Path
 from typing import Any
 
 from psi4_elda import files
+from psi4_elda.benchmarks import quest
+from psi4_elda.benchmarks.quest import tables
+from psi4_elda.benchmarks.quest.database import QuestEntry, read_set
+from psi4_elda.benchmarks.quest.pairing import RULES
 from psi4_elda.cli.keywords import parse_options
 from psi4_elda.cli.sweeping import add_resource_arguments, chosen, resources
 from psi4_elda.errors import EldaError, InputError
 from psi4_elda.results.plot import save_figure
-from psi4_elda.sweeps import quest
 from psi4_elda.sweeps.folder import SweepFolder
-from psi4_elda.sweeps.quest import tables
-from psi4_elda.sweeps.quest.database import QuestEntry, read_set
-from psi4_elda.sweeps.quest.pairing import RULES
 from psi4_elda.sweeps.summary import Row, error_statistics, write_summary
 from psi4_elda.sweeps.timers import leave_no_timer_file
 from psi4_elda.workflow.request import Request

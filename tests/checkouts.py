@@ -2,8 +2,8 @@
 
 import json
 
+from psi4_elda.benchmarks.quest.database import read_entry
 from psi4_elda.cli import main
-from psi4_elda.sweeps.quest.database import read_entry
 
 
 def entry(label, spin, nature, kind, energy):

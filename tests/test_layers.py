@@ -13,7 +13,7 @@ from psi4_elda.workflow.request import KEYWORDS
 
 LAYERS = [
     "__init__ __main__",
-    "plugin harness cli sweeps ase",
+    "plugin harness cli ase sweeps jobs benchmarks",
     "api",
     "workflow reading",
     "ground spectrum compare nuclear properties",

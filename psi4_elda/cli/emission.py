@@ -11,7 +11,7 @@ from typing import Any
 from psi4_elda.cli import keywords as keyword_flags
 from psi4_elda.cli.in_process import add_resource_arguments, start_psi4
 from psi4_elda.cli.status import FAILED
-from psi4_elda.sweeps.emission import SHARED_KEYWORDS, emission
+from psi4_elda.jobs.emission import SHARED_KEYWORDS, emission
 
 _DEFAULT_BASIS = "def2-svp"
 

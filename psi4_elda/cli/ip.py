@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
+from psi4_elda.benchmarks import ionisation
 from psi4_elda.cli.sweeping import add_sweep_arguments, chosen, run_sweep
-from psi4_elda.sweeps import ionisation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

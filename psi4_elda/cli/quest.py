@@ -5,13 +5,13 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from psi4_elda.benchmarks import quest
+from psi4_elda.benchmarks.quest import database, ionisations
+from psi4_elda.benchmarks.quest.database import QuestEntry
 from psi4_elda.cli.keywords import parse_options
 from psi4_elda.cli.sweeping import add_sweep_arguments, chosen, positive, run_sweep
 from psi4_elda.errors import InputError
-from psi4_elda.sweeps import quest
 from psi4_elda.sweeps.folder import SweepFolder
-from psi4_elda.sweeps.quest import database, ionisations
-from psi4_elda.sweeps.quest.database import QuestEntry
 from psi4_elda.sweeps.summary import Summary
 from psi4_elda.workflow.request import METHODS, Request
 

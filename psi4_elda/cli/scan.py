@@ -9,8 +9,8 @@ from psi4_elda.cli import keywords as keyword_flags
 from psi4_elda.cli.in_process import add_resource_arguments, start_psi4
 from psi4_elda.cli.status import FAILED
 from psi4_elda.errors import InputError
+from psi4_elda.jobs.scan import scan
 from psi4_elda.results.curves import describe
-from psi4_elda.sweeps.scan import scan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -54,7 +54,7 @@ class Trace:
     relaxed: tuple[Vector, ...] = ()  # otherwise, what has become of `orbitals` in the state
     site: int | None = None
     rank: int | None = None  # a solved state's number of pairs
-    is_lowest: bool = False  # whether it had no state of its term below it
+    is_lowest: bool = False  # whether it had no state below it to turn into
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -58,7 +58,8 @@ class Step:
 class Progress:
     """Watches the norm of the gradient over a run of steps, for a stall."""
 
-    def __init__(self) -> None:
+    def __init__(self, patience: int = _PATIENCE) -> None:
+        self._patience = patience
         self._norm_to_halve = self._least_norm = np.inf
         self._waited = 0
         self.has_stalled = False
@@ -71,7 +72,7 @@ class Progress:
             self._waited = 0
         self._least_norm = min(self._least_norm, norm)
         # While each step is the best so far, it is given longer.
-        patience = 2 * _PATIENCE if norm == self._least_norm else _PATIENCE
+        patience = 2 * self._patience if norm == self._least_norm else self._patience
         self.has_stalled = self._waited > patience
 
 

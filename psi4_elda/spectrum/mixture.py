@@ -31,7 +31,7 @@ class Mixture:
     amplitudes: Array | None = None  # (full orbitals, empty orbitals)
     is_degenerate: bool = False  # whether it has partners by symmetry
     is_released: bool = False  # or else it is held to its root
-    is_lowest: bool = False  # whether it is known to have no state of its term below it
+    is_lowest: bool = False  # whether it is known to have no state below it to turn into
     # If it was to be released, and has no stationary point: the state that it runs into.
     neighbour: str | None = None
 

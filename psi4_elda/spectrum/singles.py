@@ -200,7 +200,7 @@ class Singles:
     def released(self, level: Level, held: Solution | Failure, is_lowest: bool) -> Mixture:
         """Release a held level. With no stationary point of its own, it keeps its held energy.
 
-        If it `is_lowest` of its term, it has a minimum at least.
+        If it `is_lowest` of the states that it can turn into, it has a minimum at least.
         """
         if isinstance(held, Failure):
             return first_component(level, held)
@@ -230,6 +230,23 @@ class Singles:
         leading = next(iter(promotion_weights(nearest.amplitudes, level.multiplicity)))
         label = leading.label(self.session.orbitals)
         return f"the {nearest.term} at {excitation:.2f} eV that is mostly '{label}'"
+
+
+def is_lowest_of_kind(level: Level, found: Held, terms: Sequence[str] | None) -> bool:
+    """Say whether a level has none below it that its own symmetry lets it turn into.
+
+    `found` is a search's lowest levels of these `terms`. Other terms have only their roots.
+    """
+    space = level.matrix.space
+    is_free, _ = space.free_elements(level.amplitudes)
+    lower = list(takewhile(lambda other: other is not level, found))
+    if terms is not None:
+        excitation = rank_energy(found[level]) - space.session.ground_energy
+        levels = level.matrix.levels(level.multiplicity)
+        near = takewhile(lambda other: other.energy < excitation + STIFFNESS, levels)
+        unsolved = (other for other in near if other.term not in terms)
+        lower += [other for other in unsolved if other.energy - most_fall(other) < excitation]
+    return not any(other.vectors[:, space.to_vector(is_free)].any() for other in lower)
 
 
 def _lowest_of(outcomes: Held, goal: Goal) -> Held:

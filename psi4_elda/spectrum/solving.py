@@ -37,6 +37,8 @@ KEPT_WEIGHT = 0.5
 # promises, and by this much more.
 _FALL_SAFETY = 4
 _ENERGY_MARGIN = 0.15 * ELECTRONVOLT
+# Iterations in which a release's gradient must halve. Beside a neighbour it may first drift far.
+_PATIENCE = 25
 # In hartree. A released state that lies no further above the held one has not climbed.
 _NO_CLIMB = 1e-4
 
@@ -73,7 +75,7 @@ def _iterated(
     printing.iterations_header(title)
     criteria = criteria_of(options)
     start, _ = np.split(landscape.start, 2)
-    progress = Progress()
+    progress = Progress(_PATIENCE)
     energies = []
     for step in secant.iterate(landscape, landscape.start, criteria, minimise=minimise):
         sample, amplitudes = step.sample, model.pairs.matrix
@@ -171,7 +173,7 @@ def stationary(level: Level, start: Start, *, is_minimum: bool = False) -> Endin
 def released(level: Level, solution: Solution, is_lowest: bool) -> Ending:
     """Seek the stationary point next to a held `solution`.
 
-    If that fails or climbs, a state that `is_lowest` of its term goes down to a minimum.
+    If that fails or climbs, a state that `is_lowest` of its kind goes down to a minimum.
     """
     assert solution.pairs
     model = PairModel(level.matrix.space.session.reference, level.multiplicity)

@@ -171,19 +171,24 @@ class PromotionSpace:
     def standard_components(self, vectors: Array) -> Array:
         """Order and turn a level's components, so that the first is the same in any orientation.
 
-        It is one that is alone in its irrep of D2h or the subgroup. A cubic group's E has none, so
-        there it is the one that a mirror or a half turn keeps, as z² and not x² - y².
+        It is the one that most operations keep or reverse. Of such, it is the one that most of them
+        reverse, which has least in common with other terms: x² - y², and not z².
         """
+        if len(vectors) == 1:
+            return vectors
         kinds = self._kinds[np.abs(vectors).argmax(axis=1)]
-        counts = (kinds[:, None] == kinds).sum(axis=1)
-        vectors = vectors[np.lexsort([kinds, counts])]
-        if counts.tolist() == [2, 2]:
-            matrices = np.stack([self.images(vector) @ vectors.T for vector in vectors], axis=1)
-            is_mirror = np.linalg.det(matrices) < 0
-            if is_mirror.any():
-                _, mixes = np.linalg.eigh(matrices[is_mirror][0])
-                return mixes[:, ::-1].T @ vectors
-        return vectors
+        # Each operation's matrix among the components.
+        matrices = np.stack([self.images(vector) @ vectors.T for vector in vectors], axis=1)
+        mixes = np.eye(len(vectors))
+        is_mirror = np.linalg.det(matrices) < 0
+        if len(vectors) == 2 and kinds[0] == kinds[1] and is_mirror.any():
+            _, mixes = np.linalg.eigh(matrices[is_mirror][0])  # a cubic group's E
+        overlaps = np.einsum("ak,gab,bk->gk", mixes, matrices, mixes)
+        is_kept = np.abs(overlaps) > 1 - _IMPURITY
+        reversals = np.sum(is_kept & (overlaps < 0), axis=0)
+        alike = (kinds[:, None] == kinds).sum(axis=1)
+        order = np.lexsort([-kinds, -reversals, -is_kept.sum(axis=0), alike])
+        return mixes[:, order].T @ vectors
 
     def _averaged(self, matrix: Array) -> Array:
         """Average a symmetric matrix over the group, which grids and rounded geometries lack."""

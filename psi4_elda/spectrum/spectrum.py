@@ -12,7 +12,7 @@ from psi4_elda.spectrum.components import all_components, with_partners
 from psi4_elda.spectrum.lowest import lowest_states
 from psi4_elda.spectrum.mixture import Mixture, uncoupled
 from psi4_elda.spectrum.screening import Screen
-from psi4_elda.spectrum.singles import Goal, Singles
+from psi4_elda.spectrum.singles import Goal, Singles, is_lowest_of_kind
 from psi4_elda.spectrum.space import pair_of
 from psi4_elda.spectrum.starting_matrix import Level
 from psi4_elda.states.configuration import Configuration
@@ -77,7 +77,7 @@ class Spectrum:
             return level
         if not is_released:
             return all_components({level: singles[level]})
-        is_lowest = next(lower for lower in singles if lower.term == level.term) is level
+        is_lowest = is_lowest_of_kind(level, singles, name.terms)
         return with_partners(level, self.singles.released(level, singles[level], is_lowest))
 
     def _uncoupled_levels(self, name: Named, ceiling: float) -> list[list[Mixture]]:

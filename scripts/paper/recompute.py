@@ -10,8 +10,8 @@ import independent
 from pyscf import dft, gto
 from pyscf_elda import Elda, molecule
 
+from psi4_elda.benchmarks.ts12 import SYSTEMS
 from psi4_elda.sweeps.timers import leave_no_timer_file
-from psi4_elda.sweeps.ts12 import SYSTEMS
 from psi4_elda.units import HARTREE_IN_EV, HARTREE_IN_KCAL_PER_MOL
 
 _GEOMETRIES = Path(__file__).parents[2] / "input_files" / "geometries"

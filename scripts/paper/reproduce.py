@@ -11,9 +11,9 @@ import independent
 import spectra
 
 from psi4_elda import EldaError, files
+from psi4_elda.benchmarks import ionisation, ts12
 from psi4_elda.cli.sweeping import add_resource_arguments, resources
 from psi4_elda.results.table import in_ev
-from psi4_elda.sweeps import ionisation, ts12
 from psi4_elda.sweeps.folder import SweepFolder
 from psi4_elda.sweeps.summary import table, write_summary
 from psi4_elda.sweeps.timers import leave_no_timer_file

@@ -9,12 +9,12 @@ import argparse
 import json
 from collections.abc import Callable
 
-from reference.cases import ROOT, Case, coupled_values, functional_values
+from reference.cases import ROOT, Case, functional_values, solved_values
 
 # The name of a file in tests/data, and what computes the values of one of its cases.
 _GENERATORS: dict[str, Callable[[Case], Case]] = {
     "functionals": functional_values,
-    "coupled": coupled_values,
+    "solved": solved_values,
 }
 
 

@@ -9,8 +9,8 @@ from typing import Any
 from paper.pyscf_elda import Elda, molecule
 from pyscf.data.nist import HARTREE2EV
 
-from reference.pyscf_coupling import Model, coupled_energies
 from reference.pyscf_functionals import Functional
+from reference.pyscf_solved import Solved
 
 ROOT = Path(__file__).parents[2]
 Case = dict[str, Any]
@@ -38,10 +38,19 @@ def functional_values(case: Case) -> Case:
     return {"ground": round(ground, 5), "ev": excitations}
 
 
-def coupled_values(case: Case) -> Case:
-    """The excitation energies, in eV, of the states that the case's promotions couple into."""
-    elda = elda_of(case)
-    states = [elda.state(f"triplet {promotion}") for promotion in case["promotions"]]
-    listed = [(state.holes[0], state.particles[0]) for state in states]
-    triplets, singlets = coupled_energies(Model(elda, case["xc"]), listed)
-    return {"triplets": triplets.round(3).tolist(), "singlets": singlets.round(3).tolist()}
+def solved_values(case: Case) -> Case:
+    """In eV, the held states of the lowest roots of each spin, and the lowest one released."""
+    solved = Solved(case["atoms"], case["basis"], case["xc"])
+    values = {}
+    for spin, multiplicity in (("singlets", 1), ("triplets", 3)):
+        # One root more than is wanted, since it may fall below the last.
+        roots = range(case["count"] + 1)
+        held = [solved.excitation(multiplicity, number, is_held=True) for number in roots]
+        lowest = held.index(min(held))
+        released, _ = solved.excitation(multiplicity, lowest, is_held=False)
+        values[spin] = {
+            "held": [round(energy, 3) for energy, _ in sorted(held)[:-1]],
+            "pairs": [rank for _, rank in sorted(held)[:-1]],
+            "released": round(released, 3),
+        }
+    return values

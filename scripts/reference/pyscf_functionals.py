@@ -18,7 +18,7 @@ from pyscf import df, dft, lib
 _GRADIENT_TOLERANCE = 1e-4  # hartree per radian: energies are stored only to 1 meV
 _GX24_K_COEFFICIENT = 2 * (1 - 0.32)
 # Where PySCF's name is not Psi4's.
-_PYSCF_NAMES = {
+PYSCF_NAMES = {
     "gx24": "RSH(0.2, 1, -0.625) + 0.625*GGA_X_HJS_PBE, PBE",
     "cam-b3lyp": "camb3lyp",
     "m06-2x": "m062x",
@@ -80,7 +80,7 @@ class Functional:
     def __init__(self, elda: Elda, name: str) -> None:
         self.elda = elda
         self.name = name
-        self.code = _PYSCF_NAMES.get(name, name)
+        self.code = PYSCF_NAMES.get(name, name)
         self._numint = dft.numint.NumInt()
         self._family = dft.libxc.xc_type(self.code)
         self.values = np.ascontiguousarray(elda.molecule.eval_gto("GTOval_sph_deriv1", elda.points))

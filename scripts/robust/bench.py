@@ -13,12 +13,11 @@ import numpy as np
 from psi4_elda import Result
 from psi4_elda.api import execute
 from psi4_elda.arrays import Array
-from psi4_elda.properties.state_function import function_at, function_of, overlap
+from psi4_elda.benchmarks.quest.database import geometry_file, read_geometry
+from psi4_elda.properties.state_function import StateFunction, overlap
 from psi4_elda.session.session import Session
 from psi4_elda.session.solution import Solution
-from psi4_elda.spectrum.screening import margin
-from psi4_elda.spectrum.spectrum import Spectrum
-from psi4_elda.sweeps.quest.database import geometry_file, read_geometry
+from psi4_elda.spectrum.screening import Screen, margin
 from psi4_elda.units import BOHR_IN_ANGSTROM
 from psi4_elda.workflow.calculation import Calculation, calculate
 from psi4_elda.workflow.request import Request
@@ -35,11 +34,12 @@ def wrong_states(calculation: Calculation) -> list[str]:
     own, or if it is mostly another converged state.
     """
     session = calculation.session
-    listed = [session.ground_configuration, *(row.configuration for row in calculation.states)]
-    frozen = {promotion: function_at(session, promotion, None) for promotion in listed}
+    rows = [row for row in calculation.states if not row.mixture]
+    listed = [session.ground_configuration, *(row.configuration for row in rows)]
+    frozen = {promotion: StateFunction.unrelaxed(session, promotion) for promotion in listed}
     relaxed = {
-        row.configuration: function_of(session, row.configuration, row.outcome)
-        for row in calculation.states
+        row.configuration: StateFunction.of(row.solved)
+        for row in rows
         if isinstance(row.outcome, Solution)
     }
     wrong = []
@@ -59,10 +59,10 @@ def wrong_states(calculation: Calculation) -> list[str]:
 def _margins_used(calculation: Calculation) -> Array:
     """Return how far each promotion lies below its plain estimate, as a share of the margin."""
     session = calculation.session
-    screen = Spectrum(session).screen
+    screen = Screen(session)
     shares = []
     for row in calculation.states:
-        if isinstance(row.outcome, Solution):
+        if isinstance(row.outcome, Solution) and not row.mixture:
             excitation = row.outcome.energy - session.ground_energy
             shortfall = max(screen.estimate(row.configuration) - excitation, 0)
             shares.append(shortfall / margin(session, row.configuration.multiplicity))
@@ -75,6 +75,7 @@ class Bench:
     def __init__(self, questdb: Path, xc: str, basis: str) -> None:
         self._questdb = questdb
         self._keywords = {"xc": xc, "basis": basis, "options": GRID}
+        self.is_elda = xc == "cofe"
         self.counts: Counter[str] = Counter()
         self._values: dict[str, list[float]] = {}
         self._limits: dict[str, tuple[float, float]] = {}
@@ -108,7 +109,7 @@ class Bench:
             self.counts.update(promotions=1, converged=state.converged, held=state.constrained)
         for state in result.coupled:
             is_flagged = any("overlaps" in warning for warning in state.warnings)
-            self.counts.update(coupled=1, failed=not state.converged, flagged=is_flagged)
+            self.counts.update(solved=1, failed=not state.converged, overlapping=is_flagged)
         self.counts.update(wrong=len(wrong), runs=1, builds=result.fock_builds or 0)
         return result
 
@@ -119,12 +120,12 @@ class Bench:
             yield calculation.session
 
     def compare(
-        self, name: str, what: str, sizes: Array, limit: float, share_above: float = 0.0
+        self, name: str, what: str, sizes: Array, limit: float, most_mean: float = np.inf
     ) -> None:
-        """Record sizes, of which only a `share_above` may exceed the limit in the end."""
+        """Record sizes. None may exceed the `limit`, nor their mean `most_mean` in the end."""
         sizes = np.nan_to_num(np.abs(sizes), nan=np.inf)
         self._values.setdefault(what, []).extend(sizes.ravel().tolist())
-        self._limits[what] = limit, share_above
+        self._limits[what] = limit, most_mean
         if (sizes > limit).any():
             print(f"  {name}: {what} is {sizes.max():.4g}, above {limit}")
 
@@ -132,14 +133,15 @@ class Bench:
         """Print the counts and sizes, and return whether all of them pass."""
         counts = self.counts
         print("  " + ", ".join(f"{name} {count}" for name, count in counts.items()))
-        passed = not (counts["wrong"] or counts["failed"])
+        passed = not (counts["wrong"] or counts["failed"] or counts["doubled"])
         passed &= counts["converged"] >= _LEAST_CONVERGED * counts["promotions"]
         passed &= counts["held"] <= _MOST_CONSTRAINED * counts["promotions"]
         for what, values in self._values.items():
-            limit, share_above = self._limits[what]
+            limit, most_mean = self._limits[what]
             above = sum(value > limit for value in values)
-            most = max(values, default=0)
-            print(f"  {what}: at most {most:.3g}; {above} of {len(values)} above {limit}")
-            passed &= above <= share_above * len(values)
+            most, mean = max(values, default=0), np.mean(values or 0)
+            beyond = f"; {above} above {limit}" if limit < np.inf else ""
+            print(f"  {what}: mean {mean:.2g}, at most {most:.3g}, of {len(values)}{beyond}")
+            passed &= not above and mean <= most_mean
         print("  passed" if passed else "  FAILED", flush=True)
         return passed

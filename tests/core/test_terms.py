@@ -2,7 +2,6 @@
 
 import importlib
 import inspect
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from sessions import configuration, open_session
 from psi4_elda.energy.term import GeometryTerm, Term
 from psi4_elda.engine import forces, start_engine
 from psi4_elda.session.reference import Reference
+from psi4_elda.states.natural_pairs import Columns
 
 # Between them, these must hold every kind of term.
 SURROUNDINGS = {"solvent": "water", "charges": [[0.5, 3, 2, 4]], "field": [0.01, 0, 0.02]}
@@ -47,15 +47,21 @@ def evaluate(term, engine, orbitals):
     return term.evaluate(orbitals, answers)
 
 
+def all_terms(reference, form, size):
+    """Those of a promotion, and those between two pairs, whose columns are the first orbitals."""
+    irreps = np.zeros(size, dtype=int)
+    return reference.terms(form, irreps) + reference.pair_terms(Columns.of(5, rank=2), 1, irreps)
+
+
 def energies_at(geometry, session, model, orbitals):
     """Each term's energy with the nuclei moved, and the AO coefficients as they were."""
     theory = session.theory
     system = session.system.displaced(geometry, session.system.tolerance)
     with start_engine(system, theory.omega, theory.has_slopes) as engine:
-        reference = Reference(engine, theory, replace(session.orbitals, coefficients=orbitals))
+        reference = Reference(engine, theory, session.origin)
         if system.surroundings.freezes_solvent:
             reference = reference.frozen_at(session.reference.polarisation.frozen_at)
-        terms = reference.terms(model.form, model.irreps)
+        terms = all_terms(reference, model.form, len(model.irreps))
         return np.array([evaluate(term, engine, orbitals)[0] for term in terms])
 
 
@@ -92,7 +98,8 @@ def test_every_kind_of_term_has_both_gradients_right():
             move /= np.linalg.norm(move)
             up = energies_at(geometry + STEP * move, session, model, orbitals)
             down = energies_at(geometry - STEP * move, session, model, orbitals)
-            for term, energy, change in zip(model.terms, up, up - down, strict=True):
+            terms = all_terms(session.reference, model.form, len(model.irreps))
+            for term, energy, change in zip(terms, up, up - down, strict=True):
                 if energy == 0:  # the K term of a form that has none
                     continue
                 check_in_the_orbitals(term, session.engine, orbitals, turn)

@@ -11,8 +11,8 @@ import psi4_elda.ase
 from psi4_elda import EldaWarning, emission, run
 from psi4_elda.cli import main
 from psi4_elda.errors import ConvergenceError
+from psi4_elda.jobs.emission import cycle
 from psi4_elda.properties import alerts
-from psi4_elda.sweeps.emission import cycle
 
 CROSSING = r"S1 has come within 0\.5 eV of S0"
 TWISTED = twisted_iminium(90)

@@ -24,8 +24,8 @@ from psi4_elda import (
     emission,
     run,
 )
-from psi4_elda.sweeps.emission import cycle, walking
-from psi4_elda.sweeps.emission.setting import Setting
+from psi4_elda.jobs.emission import cycle, walking
+from psi4_elda.jobs.emission.setting import Setting
 
 FORMALDEHYDE = ROOT / "input_files" / "geometries" / "formaldehyde.xyz"
 NITROXYL = FORMALDEHYDE.with_name("nitroxyl.xyz")

@@ -1,16 +1,17 @@
-"""All that release 0.4 stored opens whole: it gives its own numbers, and costs no new solve."""
+"""All that release 0.4 stored opens whole: it keeps what still holds, and nothing stale."""
 
 import json
 import shutil
 from pathlib import Path
 
 import pytest
+from molecules import in_ev
 from released import EMISSION, RELEASED, RUNS, SCANS, SWEEP, SWEEP_FILES
 
-from psi4_elda import emission, load, run, scan
+from psi4_elda import EldaWarning, emission, load, run, scan
 from psi4_elda.cli import main
 from psi4_elda.engine import runtime
-from psi4_elda.sweeps.emission import walking
+from psi4_elda.workflow.surface import Surface
 
 # Another Psi4 has other grid points, so it converges a checkpoint's states again.
 on_the_same_psi4 = pytest.mark.skipif(not runtime.IS_1_3, reason="the files are Psi4 1.3.2's")
@@ -20,9 +21,14 @@ def contents(folder, pattern):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob(pattern)}
 
 
+def is_solved(state):
+    return bool(getattr(state, "weights", None)) and "^2" not in next(iter(state.weights))
+
+
 def energies(result):
-    states = [result.ground, *result.states]
-    values = [state.energy for state in (*states, *result.coupled)]
+    """Those whose definition has not changed since."""
+    states = [state for state in (result.ground, *result.states) if not is_solved(state)]
+    values = [state.energy for state in (*states, *result.coupled) if not is_solved(state)]
     values += [state.mom_energy for state in states]
     values += [state.emission_energy for state in states]
     return [*values, result.ensemble and result.ensemble.energy]
@@ -59,16 +65,38 @@ def test_a_checkpoint(tmp_path, name):
     resumed = run(**RUNS[name], checkpoint=folder)
     stored = load(RELEASED / f"result-{name}.json")
     assert energies(resumed) == pytest.approx(energies(stored), abs=1e-8)
-    assert contents(folder, "*.npz") == before
+    # A bound at which a search gave a promotion up may be replaced by a better one.
+    kept = {path: data for path, data in before.items() if b"bound.npy" not in data}
+    assert contents(folder, "*.npz").items() >= kept.items()
+    if resumed.coupled:
+        assert in_ev(resumed.coupled) == pytest.approx(in_ev(run(**RUNS[name]).coupled), abs=1e-4)
 
 
-@pytest.mark.parametrize("name", SCANS)
-def test_a_scan(tmp_path, name):
-    folder = shutil.copytree(RELEASED / f"scan-{name}", tmp_path / "scan")
+def test_a_scan_of_promotions(tmp_path):
+    folder = shutil.copytree(RELEASED / "scan-promotions", tmp_path / "scan")
     before = contents(folder, "*.json")
-    results = scan(**SCANS[name], output=folder)
+    results = scan(**SCANS["promotions"], output=folder)
     assert results == [load(folder / path) for path in sorted(before)]
     assert contents(folder, "*.json") == before
+
+
+def test_a_scan_of_named_states_is_computed_again(tmp_path):
+    folder = shutil.copytree(RELEASED / "scan-named", tmp_path / "scan")
+    before = contents(folder, "*.json")
+    with pytest.warns(EldaWarning, match="now solved states"):
+        results = scan(**SCANS["named"], output=folder)
+    for result, fresh in zip(results, scan(**SCANS["named"]), strict=True):
+        assert in_ev(result.states) == pytest.approx(in_ev(fresh.states), abs=1e-6)
+    assert sorted(contents(folder, "*.revision-2").values()) == sorted(before.values())
+
+
+@pytest.mark.parametrize("name", ["named", "spectrum"])
+def test_a_stored_result_can_be_followed(name):
+    earlier = load(RELEASED / f"result-{name}.json")
+    job = {key: RUNS[name][key] for key in ("molecule", "basis", "options")}
+    followed = run(**job, follow=earlier).states
+    fresh = run(**job, states=[state.requested for state in followed]).states
+    assert in_ev(followed) == pytest.approx(in_ev(fresh), abs=1e-3)
 
 
 def test_a_sweep(tmp_path, monkeypatch):
@@ -85,19 +113,22 @@ def test_a_sweep(tmp_path, monkeypatch):
     assert holds(json.loads((folder / "summary.json").read_text())["rows"], rows)
 
 
-@pytest.mark.parametrize(
-    ("name", "new_steps"),
-    [("emission", 0), pytest.param("emission-stopped", 7, marks=on_the_same_psi4)],
-)
-def test_an_emission_folder(tmp_path, monkeypatch, name, new_steps):
+@pytest.mark.parametrize("name", ["emission", "emission-stopped"])
+def test_an_emission_folder_keeps_the_steps_of_its_ground_state_alone(tmp_path, monkeypatch, name):
     folder = shutil.copytree(RELEASED / name, tmp_path / "emission")
     before = contents(folder / "steps", "[ST]*.json")
-    solved = []
-    one_state = walking.one_state
-    monkeypatch.setattr(walking, "one_state", lambda *a: solved.append(a) or one_state(*a))
-    found = emission(**EMISSION, output=folder)
-    assert len(solved) == new_steps
-    assert contents(folder / "steps", "[ST]*.json").items() >= before.items()
-    stored = json.loads((RELEASED / "emission/emission.json").read_text())
+    walked = set()
+    step = Surface.step
+
+    def noted(surface, *arguments):
+        walked.update([label.text for label in surface.request.states] or ["S0"])
+        return step(surface, *arguments)
+
+    monkeypatch.setattr(Surface, "step", noted)
+    with pytest.warns(EldaWarning, match="would not give"):
+        found = emission(**EMISSION, output=folder)
+    assert walked == {"S1", "T1"}
+    assert set(contents(folder / "steps", "[ST]*").values()) >= set(before.values())
+    fresh = emission(**EMISSION)
     for quantity in ("absorption", "fluorescence", "phosphorescence"):
-        assert getattr(found, quantity) == pytest.approx(stored[quantity], abs=1e-6)
+        assert getattr(found, quantity) == pytest.approx(getattr(fresh, quantity), abs=1e-4)

@@ -7,12 +7,12 @@ from checkouts import add, entry, quest, write
 from molecules import AMMONIA, CARBON_MONOXIDE, WATER, geometry, turned
 
 import psi4_elda
+from psi4_elda.benchmarks.quest.axes import in_our_axes
+from psi4_elda.benchmarks.quest.database import read_entry, read_set
+from psi4_elda.benchmarks.quest.pairing import pair_states, probes
+from psi4_elda.benchmarks.quest.report import summarise
+from psi4_elda.benchmarks.quest.symmetry import Terms
 from psi4_elda.cli import main
-from psi4_elda.sweeps.quest.axes import in_our_axes
-from psi4_elda.sweeps.quest.database import read_entry, read_set
-from psi4_elda.sweeps.quest.pairing import pair_states, probes
-from psi4_elda.sweeps.quest.report import summarise
-from psi4_elda.sweeps.quest.symmetry import Terms
 
 # From QUESTDB (Loos and co-workers, CC BY-SA 4.0), rounded.
 CYANOFORMALDEHYDE = """C -0.4845 0 -0.6484

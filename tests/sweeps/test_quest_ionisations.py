@@ -7,7 +7,7 @@ from checkouts import quest, write, xyz
 from molecules import EV, WATER
 from pyscf import gto, scf
 
-from psi4_elda.sweeps.quest.ionisations import read_set
+from psi4_elda.benchmarks.quest.ionisations import read_set
 
 FLAGS = ["--basis", "6-31g", "--xc", "hf"]
 

@@ -13,8 +13,8 @@ from released import EMISSION, RELEASED, SCANS
 from psi4_elda import CheckpointError, EldaWarning, StateError, emission, load, run, scan
 from psi4_elda.cli import main
 from psi4_elda.engine import runtime
+from psi4_elda.jobs.emission import cycle, walking
 from psi4_elda.results.folders import locked
-from psi4_elda.sweeps.emission import cycle, walking
 
 HYDROGENS = [f"H 0 0 0\nH 0 0 {bond}" for bond in (0.7, 0.8, 0.9)]
 TRIPLET = "triplet homo -> lumo"

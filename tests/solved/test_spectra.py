@@ -3,20 +3,16 @@ import psi4
 import pytest
 from molecules import (
     AMMONIA,
-    C1,
     EV,
     MEDIUM_GRID,
     SMALL_GRID,
     WATER,
     geometry,
     in_ev,
-    stored_cases,
     turned,
 )
 
 from psi4_elda import run
-
-FORMS = {"given": lambda text: text, "c1": lambda text: text + C1, "turned": turned}
 
 FURAN = """
 C -0.00358 1.07898 -0.34857
@@ -28,41 +24,6 @@ H -0.02552 2.00289 -0.80145
 H 0.02548 -2.02507 -0.78739
 H 0.05251 1.40965 1.86101
 H -0.00010 -1.32595 1.82039"""
-
-
-# Without symmetry a hybrid takes twice as long, so these cases run in fewer forms.
-FEWER_FORMS = {
-    "hydrogen-cyanide-pbe0": ["given"],
-    "hydrogen-cyanide-cam-b3lyp": ["given"],
-    "acetylene-pbe0": ["given", "turned"],
-    "acetylene-cam-b3lyp": ["given"],
-    "water-pbe0": ["given", "turned"],
-}
-
-
-def stored_cases_in_forms():
-    for case in stored_cases("coupled"):
-        name = f"{case['geometry']}-{case['xc']}"
-        for form in FEWER_FORMS.get(name, FORMS):
-            is_slow = form != "given" and name in ("benzene-gx24", "naphthalene-cofe")
-            yield pytest.param(case, form, id=f"{name}-{form}", marks=[pytest.mark.slow] * is_slow)
-
-
-@pytest.mark.parametrize(("case", "form"), list(stored_cases_in_forms()))
-def test_stored_values(case, form):
-    labels = [f"{spin} {move}" for spin in ("triplet", "singlet") for move in case["promotions"]]
-    molecule = FORMS[form](case.get("atoms") or geometry(case["geometry"]))
-    # The larger molecules' values hold on a smaller grid, which saves minutes.
-    options = {} if case["geometry"] == "dinitrogen" else MEDIUM_GRID
-    if form != "given" and case["xc"] == "pbe0":
-        options = SMALL_GRID
-    found = run(
-        molecule, case["basis"], labels, coupled=True, xc=case["xc"], options=options
-    ).coupled
-    for spin, key in ((3, "triplets"), (1, "singlets")):
-        assert in_ev(s for s in found if s.multiplicity == spin) == pytest.approx(
-            case[key], abs=0.02
-        )
 
 
 def test_benzenes_s1_is_dark_and_its_e1u_is_bright():
@@ -110,9 +71,9 @@ def test_coupling_leaves_the_promotions_and_their_variables_alone():
         assert psi4.variable(f"ELDA ROOT {root} TOTAL ENERGY") == pytest.approx(
             state.energy, abs=1e-8
         )
-    # It has no partner.
+    # It is one pair, which its hold hardly moves.
     assert psi4.variable("ELDA COUPLED ROOT 1 TOTAL ENERGY") == pytest.approx(
-        plain.states[0].energy, abs=1e-8
+        plain.states[0].energy, abs=0.02 / EV
     )
 
 
@@ -152,15 +113,10 @@ N 0.63703513 0 1.16718889
 N -0.63703513 0 1.16718889"""
 
 
-def test_a_state_that_restraint_holds_far_up_gets_a_warning():
+@pytest.mark.slow
+def test_a_state_whose_hole_mixes_two_orbitals_reaches_its_minimum():
     psi4.set_options(SMALL_GRID)
-    found = run(DIFLUORODIAZIRINE, "6-31g", ["T3"], triplets=3, xc="cam-b3lyp")
-    free = run(DIFLUORODIAZIRINE, "6-31g", ["triplet homo-5 -> lumo"], xc="cam-b3lyp")
-
-    def is_warned(state):
-        return any("mixes strongly" in warning for warning in state.warnings)
-
-    assert [is_warned(state) for state in found.coupled] == [False, False, True]
-    assert is_warned(found.states[0])
-    held_up = found.coupled[2].excitation_energy - free.states[0].excitation_energy
-    assert held_up * EV > 0.3
+    labels = ["T3", "triplet homo-5 -> lumo", "triplet homo-1 -> lumo"]
+    found = run(DIFLUORODIAZIRINE, "6-31g", labels, xc="cam-b3lyp", pairs=1)
+    solved, *promotions = in_ev(state for state in found.states if state.converged)
+    assert solved == pytest.approx(min(promotions), abs=0.001)

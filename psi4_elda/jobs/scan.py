@@ -30,7 +30,7 @@ def _solve(surface: Surface, molecule: Any, request: Request) -> Result:
 
     `request` is the scan's own, which may have been a search.
     """
-    from psi4_elda.sweeps.scan_order import with_adiabatic_names  # these need Psi4
+    from psi4_elda.jobs.scan_order import with_adiabatic_names  # these need Psi4
     from psi4_elda.workflow.reporting import report
 
     is_followed = surface.request is not request
@@ -230,7 +230,7 @@ def scan(
     sources = resolve_molecules(molecules, request.replaced)
     if not sources:
         raise InputError("A scan needs at least one geometry.")
-    from psi4_elda.sweeps.scan_points import Points  # which needs Psi4
+    from psi4_elda.jobs.scan_points import Points  # which needs Psi4
 
     results: list[Result] = []
     with locked(folder):

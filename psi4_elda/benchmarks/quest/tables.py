@@ -9,9 +9,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from psi4_elda.benchmarks.quest.database import PEERS, ReferenceState
 from psi4_elda.results.report import UNVERIFIED_FUNCTIONALS, number
 from psi4_elda.states.labels import spin_name
-from psi4_elda.sweeps.quest.database import PEERS, ReferenceState
 from psi4_elda.sweeps.summary import Row, error_statistics, notes, table
 
 KINDS = ("n → π*", "π → π*", "valence", "Rydberg", "other", "double", "ionised")

@@ -10,13 +10,8 @@ from typing import Any
 
 from qcelemental import periodictable
 
-from psi4_elda.errors import InputError
-from psi4_elda.reading.text import TextFile
-from psi4_elda.results.result import Result
-from psi4_elda.results.table import in_ev
-from psi4_elda.sweeps.folder import SweepFolder
-from psi4_elda.sweeps.quest import tables
-from psi4_elda.sweeps.quest.database import (
+from psi4_elda.benchmarks.quest import tables
+from psi4_elda.benchmarks.quest.database import (
     PEERS,
     QuestEntry,
     ReferenceState,
@@ -24,9 +19,14 @@ from psi4_elda.sweeps.quest.database import (
     json_files,
     read_geometry,
 )
-from psi4_elda.sweeps.quest.pairing import RULES
-from psi4_elda.sweeps.quest.promotions import first_partner
-from psi4_elda.sweeps.quest.rounds import Rounds
+from psi4_elda.benchmarks.quest.pairing import RULES
+from psi4_elda.benchmarks.quest.promotions import first_partner
+from psi4_elda.benchmarks.quest.rounds import Rounds
+from psi4_elda.errors import InputError
+from psi4_elda.reading.text import TextFile
+from psi4_elda.results.result import Result
+from psi4_elda.results.table import in_ev
+from psi4_elda.sweeps.folder import SweepFolder
 from psi4_elda.sweeps.summary import Row, Summary, difference, table
 
 _CHARGED = Path("charged")

@@ -10,15 +10,15 @@ import numpy as np
 from psi4_elda.arrays import Array
 from psi4_elda.engine import System, options, runtime
 from psi4_elda.errors import ConvergenceError, InputError, UnsupportedError
+from psi4_elda.jobs.emission.journal import Journal
+from psi4_elda.jobs.emission.setting import Choices, Setting, optimiser_settings
+from psi4_elda.jobs.emission.walking import Walk
 from psi4_elda.nuclear.derivatives import stencil
 from psi4_elda.nuclear.minimum import may_hide_a_way_down, minimise, shaken, vibrations
 from psi4_elda.properties.alerts import NEAR_CROSSING
 from psi4_elda.results.emission import Emission, Minimum
 from psi4_elda.results.records import Vector
 from psi4_elda.results.result import Result
-from psi4_elda.sweeps.emission.journal import Journal
-from psi4_elda.sweeps.emission.setting import Choices, Setting, optimiser_settings
-from psi4_elda.sweeps.emission.walking import Walk
 from psi4_elda.units import ELECTRONVOLT, HARTREE_IN_EV, HARTREE_IN_WAVENUMBERS
 from psi4_elda.workflow import values
 from psi4_elda.workflow.calculation import prepared

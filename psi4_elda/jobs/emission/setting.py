@@ -13,8 +13,8 @@ from psi4_elda.api import execute
 from psi4_elda.arrays import Array
 from psi4_elda.engine import System, displaced, options, runtime
 from psi4_elda.errors import InputError, UnsupportedError, unknown_choice
+from psi4_elda.jobs.emission.journal import Journal
 from psi4_elda.results.result import Result, from_dict
-from psi4_elda.sweeps.emission.journal import Journal
 from psi4_elda.workflow import values
 from psi4_elda.workflow.request import Request
 

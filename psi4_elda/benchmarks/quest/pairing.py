@@ -9,12 +9,12 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from psi4_elda.benchmarks.quest.axes import in_our_axes
+from psi4_elda.benchmarks.quest.database import QuestEntry, ReferenceState
+from psi4_elda.benchmarks.quest.promotions import Promotions
 from psi4_elda.results.records import CoupledState, State
 from psi4_elda.results.result import Result
 from psi4_elda.states.levels import SAME_LEVEL
-from psi4_elda.sweeps.quest.axes import in_our_axes
-from psi4_elda.sweeps.quest.database import QuestEntry, ReferenceState
-from psi4_elda.sweeps.quest.promotions import Promotions
 
 # Every row of a summary carries this. Raise it with any change in this package that could alter a
 # pair. A summary without it was made by rules 1, which turned D2h labels to suit our orbital gaps.

@@ -1,4 +1,4 @@
-"""Coupled states are smooth in the geometry, and do not depend on how they were asked for."""
+"""Solved states are smooth in the geometry, and do not depend on how they were asked for."""
 
 from dataclasses import replace
 
@@ -8,12 +8,10 @@ from molecules import AMMONIA, C1, EV, SMALL_GRID, WATER, geometry, in_ev
 from sessions import configuration, open_session
 
 from psi4_elda import InputError, ResourceError, run
-from psi4_elda.session.model import EnergyModel
-from psi4_elda.session.session import Session
-from psi4_elda.spectrum.mixing import as_state
+from psi4_elda.session.build import Build
+from psi4_elda.session.session import Solved
 from psi4_elda.spectrum.overlaps import large_overlaps
-from psi4_elda.spectrum.selection import Goal
-from psi4_elda.spectrum.singles import Singles
+from psi4_elda.spectrum.spectrum import Spectrum
 
 ACETYLENE = "C 0 0 0.6\nC 0 0 -0.6\nH 0 0 1.66\nH 0 0 -1.66"
 METHANE = "C 0 0 0\nH .63 .63 .63\nH .63 -.63 -.63\nH -.63 .63 -.63\nH -.63 -.63 .63"
@@ -55,8 +53,7 @@ def test_bending_hydrogen_cyanide_a_little_does_not_split_its_delta_state():
 def test_a_path_out_of_symmetry_is_smooth(name, spin):
     path = [spectrum(moved(MOLECULES[name], size), spin=spin) for size in (0, 0.0015, 0.003)]
     assert path[2] == pytest.approx(path[0], abs=0.08)
-    # Methane's singlets take the step that docs/coupling.md owns up to.
-    assert np.abs(np.diff(path, n=2, axis=0)).max() < (0.03 if name == "methane" else 0.01)
+    assert np.abs(np.diff(path, n=2, axis=0)).max() < 0.01
 
 
 @pytest.mark.parametrize("name", MOLECULES)
@@ -64,8 +61,8 @@ def test_rounding_the_count_and_the_estimates_hardly_matter(name):
     molecule = moved(MOLECULES[name], 0.04, seed=1)
     usual = spectrum(molecule)
     assert spectrum(moved(molecule, 1e-6, seed=2)) == pytest.approx(usual, abs=0.002)
-    assert spectrum(molecule, count=2) == pytest.approx(usual[:2], abs=0.02)
-    assert spectrum(molecule, exhaustive=True) == pytest.approx(usual, abs=0.03)
+    assert spectrum(molecule, count=2) == pytest.approx(usual[:2], abs=1e-4)
+    assert spectrum(molecule, exhaustive=True) == pytest.approx(usual, abs=1e-4)
 
 
 @pytest.mark.parametrize("multiplicity", [1, 3])
@@ -86,9 +83,10 @@ def test_turning_degenerate_orbitals_moves_no_state(multiplicity):
                 characters=np.ones((1, len(orbitals))),
                 degenerate_sets=np.arange(len(orbitals)),
             )
-            ground = replace(session.ground, orbitals=unnamed)
-            singles = Singles(Session(session.engine, session.theory, ground))
-            spectra.append([state.energy * EV for state in singles.states(Goal(multiplicity, 3))])
+            states = Spectrum(session.with_orbitals(unnamed, session.engine)).lowest_singles(
+                multiplicity, 3
+            )
+            spectra.append([state.energy * EV for state in states])
     # The singlet promotions' own energies change by several eV.
     assert np.ptp(spectra, axis=0).max() < 0.02
 
@@ -114,14 +112,14 @@ def test_exact_integrals_give_the_same_coupled_states():
 
 def test_the_total_of_builds_is_counted_and_printed(monkeypatch, printed):
     calls = []
-    move_to = EnergyModel._move_to
-    monkeypatch.setattr(EnergyModel, "_move_to", lambda *given: calls.append(move_to(*given)))
+    start = Build.__init__
+    monkeypatch.setattr(Build, "__init__", lambda *given: calls.append(start(*given)))
     usual = run(AMMONIA + C1, "6-31g", singlets=3, options=SMALL_GRID)
     guess_builds = usual.fock_builds - len(calls)
     assert 0 < guess_builds < 12
     assert f"Fock builds in all: {usual.fock_builds}" in printed()
     thorough = run(AMMONIA + C1, "6-31g", singlets=3, options=SMALL_GRID, exhaustive=True)
-    assert thorough.fock_builds > 1.5 * usual.fock_builds
+    assert thorough.fock_builds > usual.fock_builds
 
 
 @pytest.mark.parametrize("spin", ["singlet", "triplet"])
@@ -131,10 +129,9 @@ def test_the_overlap_of_two_states_is_the_sine_of_the_turn_between_them(spin, an
         first, second = (configuration(session, f"{spin} homo -> lumo+{k}") for k in (0, 1))
         direction = session.space({first: 1.0}).direction((*first.particles, *second.particles))
         states = [
-            as_state(session, promotion, session.finish(promotion)) for promotion in (first, second)
+            Solved.of(session, promotion, replace(session.finish(promotion), position=position))
+            for promotion, position in ((first, angle * direction), (second, 0 * direction))
         ]
-        states[0] = replace(states[0], positions={first: angle * direction})
-        states[1] = replace(states[1], positions={})
         flagged = [size for _, _, size in large_overlaps(states)]
     assert flagged == pytest.approx([np.sin(angle)] if np.sin(angle) > 0.3 else [])
 

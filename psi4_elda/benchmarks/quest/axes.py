@@ -10,8 +10,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from psi4_elda.sweeps.quest.database import ReferenceState
-from psi4_elda.sweeps.quest.symmetry import Terms
+from psi4_elda.benchmarks.quest.database import ReferenceState
+from psi4_elda.benchmarks.quest.symmetry import Terms
 
 # Whether a state of each of QUEST's types changes sign in the π plane. Other types do not tell.
 _IS_ODD = {

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
+from psi4_elda.benchmarks.quest.axes import contradicts, has_pi_system
+from psi4_elda.benchmarks.quest.database import QuestEntry, ReferenceState
+from psi4_elda.benchmarks.quest.symmetry import Terms
 from psi4_elda.results.records import Orbital
 from psi4_elda.results.result import Result
 from psi4_elda.states.labels import promotion_text, spin_name
 from psi4_elda.states.routes import is_allowed_double, promotion_routes
-from psi4_elda.sweeps.quest.axes import contradicts, has_pi_system
-from psi4_elda.sweeps.quest.database import QuestEntry, ReferenceState
-from psi4_elda.sweeps.quest.symmetry import Terms
 
 # How many orbitals on each side of the gap are tried, by the number of electrons moved. A double
 # gets fewer, since the count of its promotions grows as the square.

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from psi4_elda.benchmarks.quest.database import QuestEntry
+from psi4_elda.benchmarks.quest.pairing import pair_states, probes
+from psi4_elda.benchmarks.quest.report import summarise
+from psi4_elda.benchmarks.quest.rounds import Rounds
 from psi4_elda.sweeps.folder import SweepFolder
-from psi4_elda.sweeps.quest.database import QuestEntry
-from psi4_elda.sweeps.quest.pairing import pair_states, probes
-from psi4_elda.sweeps.quest.report import summarise
-from psi4_elda.sweeps.quest.rounds import Rounds
 from psi4_elda.sweeps.summary import Summary
 
 

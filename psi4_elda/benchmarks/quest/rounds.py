@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from psi4_elda.benchmarks.quest.database import QuestEntry
+from psi4_elda.benchmarks.quest.symmetry import Terms
 from psi4_elda.results.result import Result
 from psi4_elda.sweeps.folder import SweepFolder
-from psi4_elda.sweeps.quest.database import QuestEntry
-from psi4_elda.sweeps.quest.symmetry import Terms
 from psi4_elda.sweeps.tasks import energy_task
 
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+from psi4_elda.benchmarks.quest import tables
+from psi4_elda.benchmarks.quest.database import PEERS
+from psi4_elda.benchmarks.quest.pairing import RULES, Pair, coupled_states
 from psi4_elda.results.records import State
 from psi4_elda.results.result import Result
 from psi4_elda.results.table import in_ev
-from psi4_elda.sweeps.quest import tables
-from psi4_elda.sweeps.quest.database import PEERS
-from psi4_elda.sweeps.quest.pairing import RULES, Pair, coupled_states
 from psi4_elda.sweeps.summary import Row, Summary, table
 
 _HEADINGS = {

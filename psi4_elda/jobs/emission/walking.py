@@ -11,13 +11,13 @@ import numpy as np
 
 from psi4_elda.arrays import Array
 from psi4_elda.errors import ConvergenceError, UnsupportedError
+from psi4_elda.jobs.emission.setting import Setting
 from psi4_elda.nuclear.derivatives import SurfacePoint, stencil
 from psi4_elda.nuclear.minimum import fragment_count
 from psi4_elda.properties import alerts
 from psi4_elda.results import storage
 from psi4_elda.results.records import State, Trace
 from psi4_elda.results.result import Result
-from psi4_elda.sweeps.emission.setting import Setting
 from psi4_elda.workflow.calculation import Calculation
 from psi4_elda.workflow.surface import Surface
 

@@ -84,7 +84,7 @@ def emission(
     request = Request.from_keywords({"basis": basis, "output": output} | keywords)
     if not has_psi4():
         raise InstallationError(NO_PSI4)
-    from psi4_elda.sweeps.emission.cycle import Choices, run_cycle  # which needs Psi4
+    from psi4_elda.jobs.emission.cycle import Choices, run_cycle  # which needs Psi4
 
     choices = Choices(
         frequencies=values.switch("frequencies", frequencies),

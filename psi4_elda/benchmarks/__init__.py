@@ -1,0 +1,1 @@
+"""The sets of the paper and of QUESTDB, each run as a sweep."""

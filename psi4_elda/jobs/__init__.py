@@ -1,0 +1,1 @@
+"""Jobs that walk on a `Surface` and resume from a folder: scans and emission."""

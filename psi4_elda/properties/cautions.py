@@ -217,6 +217,29 @@ def axes_warnings(asked: str, term: str) -> Iterator[str]:
     )
 
 
+def is_steep(frozen_slope: float, excitation: float) -> bool:
+    """Say whether a singlet's energy would change by more than itself along its frozen rotation.
+
+    The slope is per radian. It is the state's coupling to the ground state and to its own double.
+    """
+    return abs(frozen_slope) > abs(excitation)
+
+
+def steep_warning(frozen_slope: float) -> str:
+    return (
+        f"It may lie too high, by 0.5 eV or more. Its energy has a slope of "
+        f"{abs(frozen_slope) * HARTREE_IN_EV:.1f} eV per radian along the frozen rotation of its "
+        "hole into its particle, so it mixes with the ground state or a double, which is left out."
+    )
+
+
+def steep_rival_warning(rival: str) -> str:
+    return (
+        f"It may not be the state of this number: {rival} may lie too high, since its frozen "
+        "rotation is steep, and may belong below it."
+    )
+
+
 def overlap_warning(other: str, size: float) -> str:
     """Word the warning for a state whose overlap with the state named `other` is `size`."""
     return (

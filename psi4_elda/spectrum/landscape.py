@@ -60,6 +60,7 @@ class PairLandscape:
 
     def __init__(self, level: Level, start: Start, penalty: Array) -> None:
         self._space = space = level.matrix.space
+        self.ground_energy = space.session.ground_energy
         self._irreps = space.session.orbitals.irreps
         self._rank = start.pairs.rank
         self._penalty = penalty

@@ -34,6 +34,7 @@ class Mixture:
     is_lowest: bool = False  # whether it is known to have no state below it to turn into
     # If it was to be released, and has no stationary point: the state that it runs into.
     neighbour: str | None = None
+    rival: str | None = None  # a state above it, and not reported, that may belong below it
 
     @property
     def leading(self) -> Configuration:

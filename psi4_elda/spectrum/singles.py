@@ -11,6 +11,7 @@ import numpy as np
 
 from psi4_elda.arrays import Array
 from psi4_elda.ground.separate_molecules import separated_session
+from psi4_elda.properties.cautions import is_steep
 from psi4_elda.session import printing
 from psi4_elda.session.session import Session
 from psi4_elda.session.solution import Failure, Outcome, OutOfRange, Solution, rank_energy
@@ -45,10 +46,13 @@ class Goal:
     terms: Sequence[str] | None = None
     by_level: bool = False
 
+    def admits(self, term: str) -> bool:
+        return self.terms is None or term in self.terms
+
     def admitted(self, matrix: StartingMatrix) -> Iterator[Level]:
         """Yield the matrix's levels of this spin and these terms, lowest first."""
         levels = matrix.levels(self.multiplicity)
-        return (level for level in levels if self.terms is None or level.term in self.terms)
+        return (level for level in levels if self.admits(level.term))
 
     def first_of(self, levels: Iterable[Level]) -> list[Level] | None:
         """Return the first levels that make up the count, or None if all are too few."""
@@ -84,6 +88,7 @@ class Singles:
         self._is_exhaustive = is_exhaustive
         self.rank = rank
         self._matrix: StartingMatrix | None = None
+        self._solved: dict[Level, Solution] = {}  # every level that was held to the end
 
     @cached_property
     def session(self) -> Session:
@@ -113,6 +118,8 @@ class Singles:
         if outcome is None:
             outcome = solving.held(level, self.rank, is_rough=is_rough, ceiling=ceiling)
             store.keep(name, outcome)
+        if isinstance(outcome, Solution):
+            self._solved[level] = outcome
         return outcome
 
     def held(self, level: Level, is_rough: bool = False) -> Solution | Failure:
@@ -225,11 +232,26 @@ class Singles:
         levels = level.matrix.levels(level.multiplicity)
         others = (other for other in levels if other.number != level.number)
         nearest = max(others, key=lambda other: other.weight_of(amplitudes), default=level)
-        energy = rank_energy(self.held(nearest, is_rough=True))
+        return self._described(nearest, rank_energy(self.held(nearest, is_rough=True)))
+
+    def rival(self, goal: Goal, found: Held) -> str | None:
+        """Describe a level that a search has left above those `found`, and that may be too high."""
+        if not found:
+            return None
+        matrix = next(iter(found)).matrix
+        for level, solution in self._solved.items():
+            is_wanted = level.multiplicity == goal.multiplicity and goal.admits(level.term)
+            is_left = level.matrix is matrix and is_wanted and level not in found
+            excitation = solution.energy - self.session.ground_energy
+            if is_left and is_steep(solution.frozen_slope, excitation):
+                return self._described(level, solution.energy)
+        return None
+
+    def _described(self, level: Level, energy: float) -> str:
         excitation = (energy - self.session.ground_energy) * HARTREE_IN_EV
-        leading = next(iter(promotion_weights(nearest.amplitudes, level.multiplicity)))
+        leading = next(iter(promotion_weights(level.amplitudes, level.multiplicity)))
         label = leading.label(self.session.orbitals)
-        return f"the {nearest.term} at {excitation:.2f} eV that is mostly '{label}'"
+        return f"the {level.term} at {excitation:.2f} eV that is mostly '{label}'"
 
 
 def is_lowest_of_kind(level: Level, found: Held, terms: Sequence[str] | None) -> bool:

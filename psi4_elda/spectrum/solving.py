@@ -10,6 +10,7 @@ import numpy as np
 from psi4_elda.arrays import Array
 from psi4_elda.engine import ScfOptions
 from psi4_elda.errors import ConvergenceError, StateError, WrongStateError
+from psi4_elda.properties.cautions import is_steep
 from psi4_elda.properties.state_function import dipole
 from psi4_elda.session import printing, response
 from psi4_elda.session.pair_model import PairModel
@@ -94,7 +95,10 @@ def _iterated(
         if is_itself:
             energies.append(energy)
             fall = float(np.square(landscape.modes().to_modes(sample.gradient)).sum()) / 2
-            if (bound := energy - _FALL_SAFETY * fall - _ENERGY_MARGIN) > ceiling:
+            bound = energy - _FALL_SAFETY * fall - _ENERGY_MARGIN
+            # One that may be far too high is finished, so that the states below can name it.
+            excitation = energy - landscape.ground_energy
+            if bound > ceiling and not is_steep(landscape.point.frozen_slope, excitation):
                 printing.note("Given up: it lies above the states asked for.")
                 return OutOfRange(bound)
         progress.record(float(np.linalg.norm(sample.gradient)))

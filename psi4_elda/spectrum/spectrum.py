@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,7 +44,12 @@ class Spectrum:
         """Return the lowest `count` solved states, held. A level is never cut short."""
         if not (count and self.has_solved_states):
             return []
-        return all_components(self.singles.lowest(Goal(multiplicity, count)))
+        goal = Goal(multiplicity, count)
+        found = self.singles.lowest(goal)
+        states = all_components(found)
+        if rival := self.singles.rival(goal, found):
+            states[-1] = replace(states[-1], rival=rival)
+        return states
 
     def of_list(self, configurations: Sequence[Configuration], is_open: bool) -> list[Mixture]:
         """Return the states that these configurations make up. See `Singles.listed`."""
@@ -78,7 +84,8 @@ class Spectrum:
         if not is_released:
             return all_components({level: singles[level]})
         is_lowest = is_lowest_of_kind(level, singles, name.terms)
-        return with_partners(level, self.singles.released(level, singles[level], is_lowest))
+        state = self.singles.released(level, singles[level], is_lowest)
+        return with_partners(level, replace(state, rival=self.singles.rival(goal, singles)))
 
     def _uncoupled_levels(self, name: Named, ceiling: float) -> list[list[Mixture]]:
         """Return the lowest levels of the states that do not mix, below a total energy."""

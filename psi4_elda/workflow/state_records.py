@@ -93,6 +93,11 @@ def _solution_warnings(mixture: Mixture, solution: Solution) -> Iterator[str]:
         yield cautions.CONSTRAINED
     if mixture.neighbour:
         yield alerts.unreleased_warning(mixture.neighbour)
+    excitation = solution.energy - mixture.session.ground_energy
+    if solution.pairs and cautions.is_steep(solution.frozen_slope, excitation):
+        yield cautions.steep_warning(solution.frozen_slope)
+    if mixture.rival:
+        yield cautions.steep_rival_warning(mixture.rival)
     if mixture.is_released and solution.relaxed_dipole is None:
         yield cautions.UNRELAXED_DIPOLE
 

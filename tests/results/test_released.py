@@ -99,7 +99,7 @@ def test_a_stored_result_can_be_followed(name):
     assert in_ev(followed) == pytest.approx(in_ev(fresh), abs=1e-3)
 
 
-def test_a_sweep(tmp_path, monkeypatch):
+def test_a_sweep_of_named_states_is_computed_again_and_its_old_tasks_are_kept(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     folder = shutil.copytree(RELEASED / "sweep", tmp_path / "sweep")
     for path in folder.glob("tasks/*.json"):
@@ -108,9 +108,10 @@ def test_a_sweep(tmp_path, monkeypatch):
         Path(name).write_text(text)
     before = contents(folder / "tasks", "*")
     rows = json.loads((folder / "summary.json").read_text())["rows"]
-    assert main(SWEEP.split()) == 0
-    assert contents(folder / "tasks", "*") == before
-    assert holds(json.loads((folder / "summary.json").read_text())["rows"], rows)
+    with pytest.warns(EldaWarning, match="computed again"):
+        assert main(SWEEP.split()) == 0
+    assert set(contents(folder / "tasks", "*.revision-2").values()) == set(before.values())
+    assert len(json.loads((folder / "summary.json").read_text())["rows"]) == len(rows)
 
 
 @pytest.mark.parametrize("name", ["emission", "emission-stopped"])

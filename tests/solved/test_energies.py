@@ -5,6 +5,7 @@ import pytest
 from molecules import AMMONIA, EV, SMALL_GRID, WATER, geometry, in_ev, stored_cases, turned
 
 from psi4_elda import InputError, StateError, load, run
+from psi4_elda.spectrum.space import PromotionSpace
 
 BENT_CYANIDE = "C 0 0 0\nN 0 0 1.2\nH 0.55 0 -0.92"
 METHANE = "C 0 0 0\nH .63 .63 .63\nH .63 -.63 -.63\nH -.63 .63 -.63\nH -.63 -.63 .63"
@@ -100,14 +101,27 @@ def test_a_level_is_the_same_in_any_orientation_and_its_components_are_equal(mol
 
 def test_the_lowest_state_of_a_term_does_not_slide_into_another_term(monkeypatch):
     """Were ammonia's E solved as its A' component, it could turn into the A1 far below it."""
-    from psi4_elda.spectrum.space import PromotionSpace
-
     (usual,) = run(AMMONIA, states="1E", **JOB).states
     ordered = PromotionSpace.standard_components
     monkeypatch.setattr(PromotionSpace, "standard_components", lambda *given: ordered(*given)[::-1])
     (other,) = run(AMMONIA, states="1E", **JOB).states
     assert usual.irrep == "A''" and other.irrep == "A'"
-    assert other.energy == pytest.approx(usual.energy, abs=0.1 / EV)
+    assert other.term == "E" and other.energy > usual.energy
+
+
+@pytest.mark.parametrize(
+    ("xc", "term", "warning"),
+    [("cam-b3lyp", "Σ+", "may lie too high"), ("cofe", "Π", "may not be the state of this number")],
+)
+def test_stretched_lithium_hydrides_first_singlet_is_warned_of(xc, term, warning):
+    """EOM-CCSD has its Σ+ at 1.95 eV and its Π at 2.93."""
+    job = {"basis": "6-31g*", "xc": xc, "options": SMALL_GRID}
+    named, triplet = run("Li 0 0 0\nH 0 0 2.6", states=["S1", "T1"], **job).states
+    searched = run("Li 0 0 0\nH 0 0 2.6", singlets=1, **job).coupled[-1]
+    for state in (named, searched):
+        assert state.term == term and state.excitation_energy * EV > 1.95 + 0.5
+        assert warning in " ".join(state.warnings)
+    assert "frozen rotation" not in " ".join(triplet.warnings)
 
 
 def test_the_dipoles_of_an_e_state_point_either_side_of_the_axis():

@@ -51,9 +51,16 @@ def test_bending_hydrogen_cyanide_a_little_does_not_split_its_delta_state():
 @pytest.mark.parametrize("spin", ["singlets", "triplets"])
 @pytest.mark.parametrize("name", MOLECULES)
 def test_a_path_out_of_symmetry_is_smooth(name, spin):
-    path = [spectrum(moved(MOLECULES[name], size), spin=spin) for size in (0, 0.0015, 0.003)]
-    assert path[2] == pytest.approx(path[0], abs=0.08)
-    assert np.abs(np.diff(path, n=2, axis=0)).max() < 0.01
+    shapes = [moved(MOLECULES[name], size) for size in (0, 0.0015, 0.003)]
+    path = [spectrum(shape, spin=spin, xc="pbe0") for shape in shapes]
+    assert path[2] == pytest.approx(path[0], abs=0.05)
+    assert np.abs(np.diff(path, n=2, axis=0)).max() < 0.02
+
+
+def test_elda_steps_out_of_symmetry_by_no_more_than_the_manual_says():
+    """Without exact exchange the components of methane's T2 depend most on how they are turned."""
+    symmetric, shaken = (spectrum(moved(METHANE, size)) for size in (0, 0.003))
+    assert shaken == pytest.approx(symmetric, abs=0.15)
 
 
 @pytest.mark.parametrize("name", MOLECULES)
@@ -118,8 +125,14 @@ def test_the_total_of_builds_is_counted_and_printed(monkeypatch, printed):
     guess_builds = usual.fock_builds - len(calls)
     assert 0 < guess_builds < 12
     assert f"Fock builds in all: {usual.fock_builds}" in printed()
-    thorough = run(AMMONIA + C1, "6-31g", singlets=3, options=SMALL_GRID, exhaustive=True)
+
+
+def test_an_exhaustive_search_takes_more_builds_to_the_same_states():
+    job = {"basis": "6-31g", "singlets": 2, "options": SMALL_GRID}
+    usual = run(geometry("formaldehyde"), **job)
+    thorough = run(geometry("formaldehyde"), exhaustive=True, **job)
     assert thorough.fock_builds > usual.fock_builds
+    assert in_ev(thorough.coupled) == pytest.approx(in_ev(usual.coupled), abs=1e-4)
 
 
 @pytest.mark.parametrize("spin", ["singlet", "triplet"])

@@ -8,7 +8,7 @@ from ase import Atoms, units
 from molecules import EV, SMALL_GRID, TIGHT, WATER
 
 import psi4_elda
-from psi4_elda import UnsupportedError, run, scan
+from psi4_elda import ConvergenceError, EldaWarning, UnsupportedError, run, scan
 
 CYANIDE = np.array([[0, 0, 0], [0.06, 0.04, 2.27], [1.04, 0, -1.74]])  # bent, in bohr
 STEP = 1e-3  # bohr
@@ -96,6 +96,17 @@ def test_a_followed_state_keeps_its_number_of_pairs():
     (free,) = run(moved, states="T1", **job).states
     assert followed.energy == pytest.approx(named.energy, abs=1e-7)
     assert (followed.energy - free.energy) * EV > 0.02
+
+
+def test_a_state_with_no_stationary_point_has_its_held_energy_and_no_gradient(monkeypatch):
+    psi4.set_options({"basis": "sto-3g"} | SMALL_GRID)
+    psi4.geometry(cyanide())
+    held = run(cyanide(), singlets=2).coupled[1]
+    monkeypatch.setattr("psi4_elda.spectrum.solving._PATIENCE", 0)  # every release gives up
+    with pytest.warns(EldaWarning, match="no stationary point, since it runs into the A"):
+        assert psi4.energy("elda", state="S2") == pytest.approx(held.energy, abs=1e-6)
+    with pytest.raises(ConvergenceError, match=r"at \d+\.\d+ eV that is mostly 'singlet"):
+        psi4.gradient("elda", state="S2")
 
 
 @pytest.mark.slow

@@ -94,7 +94,8 @@ def benzene(geometries: Path) -> bool:
     atoms.rattle(0.01, seed=1)
     atoms.calc = psi4_elda.ase.Calculator(state="S1", xc="pbe0")
     BFGS(atoms, logfile=None).run(fmax=0.005)
-    return _is_regular("ASE, from a shaken ring", symbols, atoms.positions) and passed and lowest > 0
+    passed &= _is_regular("ASE, from a shaken ring", symbols, atoms.positions)
+    return passed and lowest > 0
 
 
 def naphthalene(geometries: Path) -> bool:

@@ -27,6 +27,8 @@ LARGE_K_TERMS = {
 _DOUBLE_OVERSHOOT = 1.0 / HARTREE_IN_EV
 # An orbital that keeps a smaller share of itself is nearly half another one.
 MIXED_WEIGHT = 0.6
+# No held state of the molecules in docs/accuracy.md keeps less than 0.85 of its root.
+_LEAST_ROOT_WEIGHT = 0.8
 # In hartree. A K term that shrinks by less does no harm beside the method's other errors.
 LEAST_ESCAPE = 0.1 / HARTREE_IN_EV
 # Of the sum of covalent radii. Ångström read as bohr gives 0.53 at most; Cr2 has 0.60.
@@ -83,12 +85,7 @@ def state_warnings(state: State, states: Sequence[State], is_radical: bool) -> I
     yield from _k_term_warnings(state, is_radical)
     if state.constrained and not state.weights:
         yield CONSTRAINED
-    if (state.orbital_weight or 1) < MIXED_WEIGHT and state.pair_weights:
-        yield (
-            f"It has kept only {state.orbital_weight:.0%} of itself on its release, so it is a "
-            "strong mixture of states that lie close."
-        )
-    elif (state.orbital_weight or 1) < MIXED_WEIGHT:
+    if (state.orbital_weight or 1) < MIXED_WEIGHT and not state.pair_weights:
         yield (
             f"An orbital keeps only {state.orbital_weight:.0%} of the one asked for, so the state "
             "is a strong mixture of promotions."
@@ -215,6 +212,16 @@ def axes_warnings(asked: str, term: str) -> Iterator[str]:
         f"{asked} was read in Psi4's axes. In Mulliken's this state is {term}. To mean Mulliken's "
         f"{asked}, count it within its term, as in '1{asked}' after the spin."
     )
+
+
+def root_warnings(weight: float) -> Iterator[str]:
+    """Warn of a solved state that has only this `weight` on its root of the starting matrix."""
+    if weight < _LEAST_ROOT_WEIGHT:
+        yield (
+            f"It keeps only {weight:.0%} of its root, so it is a strong mixture of states. If they "
+            "move charge to different places, a functional with little exact exchange puts it too "
+            "low, by up to several eV. Compare xc='cam-b3lyp'."
+        )
 
 
 def is_steep(frozen_slope: float, excitation: float) -> bool:

@@ -45,6 +45,7 @@ def first_component(level: Level, outcome: Solution | Failure) -> Mixture:
         outcome=outcome,
         moments=None,
         amplitudes=amplitudes,
+        root_weight=level.weight_of(amplitudes),
         is_degenerate=len(level.vectors) > 1,
     )
     return replace(state, moments=moments_of(state.solved)) if pairs else state

@@ -29,6 +29,7 @@ class Mixture:
     moments: Moments | None  # None if it failed
     # The other fields are a solved state's.
     amplitudes: Array | None = None  # (full orbitals, empty orbitals)
+    root_weight: float = 1.0  # the share of those that lies in its level of the starting matrix
     is_degenerate: bool = False  # whether it has partners by symmetry
     is_released: bool = False  # or else it is held to its root
     is_lowest: bool = False  # whether it is known to have no state below it to turn into

@@ -124,20 +124,27 @@ def _ending(landscape: PairLandscape, outcome: Outcome) -> Ending:
 def held(
     level: Level, rank: int | None, *, is_rough: bool = False, ceiling: float = np.inf
 ) -> Outcome:
-    """Minimise the energy plus the penalty that holds the state to its root."""
+    """Minimise the energy plus the penalty that holds the state to its root.
+
+    A local functional can gain more by sharing a charge between two places than the penalty costs.
+    Such a root has no minimum of its own, and its state is the saddle point next to it.
+    """
     session = level.matrix.space.session
     root = level.amplitudes
     pairs = NaturalPairs.of(root, session.orbitals.irreps, rank)
     if rank and pairs.rank < rank:
         raise StateError(f"pairs={rank}, but this state can have only {pairs.rank} in this basis.")
     options = session.system.options
-    return _iterated(
-        PairLandscape(level, Start(pairs, np.zeros_like(root)), holding_penalty(level, root)),
-        roughened(options) if is_rough else options,
-        f"{title_of(level)}, held",
-        minimise=True,
-        ceiling=ceiling,
-    )
+    options = roughened(options) if is_rough else options
+    start, penalty = Start(pairs, np.zeros_like(root)), holding_penalty(level, root)
+    title = f"{title_of(level)}, held"
+    landscape = PairLandscape(level, start, penalty)
+    outcome = _iterated(landscape, options, title, minimise=True, ceiling=ceiling)
+    if isinstance(outcome, Failure) and isinstance(outcome.error, WrongStateError):
+        landscape = PairLandscape(level, start, penalty)
+        saddle = _iterated(landscape, options, f"{title} at a saddle point", minimise=False)
+        return saddle if isinstance(saddle, Solution) else outcome
+    return outcome
 
 
 def held_near(level: Level, pairs: NaturalPairs) -> Ending:

@@ -93,6 +93,7 @@ def _solution_warnings(mixture: Mixture, solution: Solution) -> Iterator[str]:
         yield cautions.CONSTRAINED
     if mixture.neighbour:
         yield alerts.unreleased_warning(mixture.neighbour)
+    yield from cautions.root_warnings(mixture.root_weight)
     excitation = solution.energy - mixture.session.ground_energy
     if solution.pairs and cautions.is_steep(solution.frozen_slope, excitation):
         yield cautions.steep_warning(solution.frozen_slope)

@@ -9,6 +9,7 @@ from sessions import configuration, open_session
 
 from psi4_elda import InputError, gas, run
 from psi4_elda.energy.local import cofe_model, floored_occupations
+from psi4_elda.session.session import Solved
 
 SINGLET, DOUBLE = "singlet homo -> lumo", "singlet homo^2 -> lumo^2"
 
@@ -53,7 +54,7 @@ def test_hartree_energy_is_the_papers_sum_over_pairs_of_members():
     with open_session(WATER, "6-31g", options=SMALL_GRID | {"scf_type": "pk"}) as session:
         members = {configuration(session, label): w for label, w in weights.items()}
         solution = session.solve_members(members)
-        c = session.coefficients(members, solution)
+        c = Solved(session, members, solution).coefficients
         integrals = np.array(psi4.core.MintsHelper(session.system.basis).ao_eri())
         densities = {
             (k, k): c * m.occupations(session.orbitals) @ c.T for k, m in enumerate(members)
@@ -85,7 +86,7 @@ def test_degenerate_members_give_a_spherical_atom(atom, labels, symmetry):
     with open_session(atom + symmetry, "cc-pvtz", options=TIGHT) as session:
         members = {configuration(session, label): 1 / 3 for label in labels}
         solution = session.solve_members(members)
-        orbitals = session.coefficients(members, solution)
+        orbitals = Solved(session, members, solution).coefficients
         occupations = session.model(members).space.occupations
         points = Rotation.random(20, random_state=1).apply([0, 0, 1.2])
         density = occupations @ np.square(orbitals.T @ session.system.collocation.values(points))

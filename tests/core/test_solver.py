@@ -17,7 +17,6 @@ from psi4_elda.solver.objective import (
     rotation_matrix,
     slope_by_position,
 )
-from psi4_elda.solver.restrained import RestrainedRelaxation
 from psi4_elda.solver.search import StationarySearch
 from psi4_elda.solver.walk import Criteria
 
@@ -96,33 +95,6 @@ def test_knocked_off_course_it_still_finds_the_target(label, knock):
     assert steps[4].identity.weight < 0.8
     assert steps[-1].converged
     assert steps[-1].point.energy == pytest.approx(expected.point.energy, abs=1e-7)
-
-
-def restrained_energy(hamiltonian, orbital):
-    levels = Levels(hamiltonian, orbital)
-    relaxation = RestrainedRelaxation(levels, np.diag(hamiltonian), held=np.zeros_like(hamiltonian))
-    return [relaxation.step() for _ in range(12)][-1].energy
-
-
-@settings(max_examples=20)
-@given(seed=st.integers(0, 1000), orbital=st.integers(0, 5))
-def test_a_restrained_state_with_no_soft_rotation_is_the_free_one(seed, orbital):
-    coupling = np.random.default_rng(seed).uniform(-0.01, 0.01, (6, 6))
-    hamiltonian = np.diag(0.25 * np.arange(6)) + coupling + coupling.T
-    exact = np.linalg.eigvalsh(hamiltonian)[orbital]
-    assert restrained_energy(hamiltonian, orbital) == pytest.approx(exact, abs=1e-9)
-
-
-def test_a_restrained_energy_is_smooth_where_the_free_one_jumps():
-    coupling, distances = 0.005, np.linspace(-0.2, 0.2, 81)
-    energies = np.array(
-        [restrained_energy(np.array([[0, coupling], [coupling, far]]), 0) for far in distances]
-    )
-    # The free state jumps by twice the coupling where the levels cross.
-    assert np.abs(np.diff(energies)).max() < coupling / 10
-    exact = distances / 2 - np.sign(distances) * np.hypot(distances / 2, coupling)
-    is_apart = np.abs(distances) > 0.08
-    assert energies[is_apart] == pytest.approx(exact[is_apart], rel=0.1)
 
 
 @pytest.mark.parametrize("height", [0.1, 0.1 + 1e-9, 0.1 - 1e-9])

@@ -7,6 +7,7 @@ from psi4 import core
 from sessions import configuration, open_session
 
 from psi4_elda import StateError
+from psi4_elda.session.session import Solved
 from psi4_elda.states.configuration import Configuration
 from psi4_elda.states.labels import parse_state, promotion_text, spin_name
 from psi4_elda.states.orbitals import frontier_name
@@ -34,7 +35,7 @@ def test_k_term_against_four_index_integrals(molecule, label, terms):
     with open_session(molecule, "6-31g", options=SMALL_GRID | {"scf_type": "pk"}) as session:
         members = {configuration(session, label): 1.0}
         solution = session.solve_members(members)
-        orbitals = session.coefficients(members, solution).T
+        orbitals = Solved(session, members, solution).coefficients.T
         integrals = np.array(core.MintsHelper(session.system.basis).ao_eri())
     expected = sum(
         c * integrals @ orbitals[p] @ orbitals[q] @ orbitals[p] @ orbitals[q]

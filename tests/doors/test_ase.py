@@ -1,7 +1,6 @@
 """The ASE calculator: units, frame, following, surroundings and dynamics."""
 
 import sys
-from dataclasses import replace
 
 import numpy as np
 import psi4
@@ -15,6 +14,7 @@ from molecules import SMALL_GRID, TIGHT, WATER
 import psi4_elda
 from psi4_elda import EldaWarning, InputError, InstallationError, WrongStateError
 from psi4_elda.ase import Calculator
+from psi4_elda.session.session import Guess
 
 SINGLET = "singlet homo -> lumo"
 
@@ -224,9 +224,9 @@ def test_psi4s_options_may_change_between_steps(state):
 def test_a_warm_start_that_fails_is_tried_again_from_nothing(printed):
     atoms = water(state=SINGLET)
     atoms.get_potential_energy()
-    last = atoms.calc._last
-    noise = np.random.default_rng(0).normal(size=last.anchor.kappa.shape)
-    atoms.calc._last = replace(last, anchor=replace(last.anchor, kappa=noise - noise.T))
+    guesses = atoms.calc._surface._restart.guesses
+    noise = np.random.default_rng(0).normal(size=guesses[Guess.STATE].shape)
+    guesses[Guess.STATE] = noise - noise.T
     atoms.positions[1, 0] += 0.05
     found = atoms.get_potential_energy()
     assert "Starting from nothing" in printed()

@@ -26,6 +26,7 @@ from psi4_elda import (
 )
 from psi4_elda.jobs.emission import cycle, walking
 from psi4_elda.jobs.emission.setting import Setting
+from psi4_elda.workflow.surface import Surface
 
 FORMALDEHYDE = ROOT / "input_files" / "geometries" / "formaldehyde.xyz"
 NITROXYL = FORMALDEHYDE.with_name("nitroxyl.xyz")
@@ -109,8 +110,8 @@ def test_it_resumes_within_an_optimisation(found, folder, tmp_path, monkeypatch)
         if not (path.name.startswith("S1") and int(path.name[3:7]) > kept):
             (tmp_path / "steps" / path.name).write_bytes(path.read_bytes())
     solved = []
-    one_state = walking.one_state
-    monkeypatch.setattr(walking, "one_state", lambda *a: solved.append(a) or one_state(*a))
+    step = Surface.step
+    monkeypatch.setattr(Surface, "step", lambda *a: solved.append(a) or step(*a))
     resumed = emission(FORMALDEHYDE, output=tmp_path, **SMALL)
     assert len(solved) == 2
     assert resumed.fluorescence == pytest.approx(found.fluorescence, abs=1e-6)
@@ -166,7 +167,7 @@ def test_a_large_molecule_never_falls_into_finite_differences(monkeypatch):
     ],
 )
 def test_bad_input(molecule, keywords, message, monkeypatch):
-    monkeypatch.setattr(walking, "one_state", None)
+    monkeypatch.setattr(Surface, "step", None)
     with pytest.raises(InputError, match=message):
         emission(molecule, "sto-3g", **keywords)
 
@@ -207,25 +208,26 @@ def test_frequencies_find_the_saddle_that_was_not_shaken(monkeypatch):
 
 @pytest.mark.slow
 def test_a_wrong_start_and_a_lost_state_end_at_the_same_minima(found, monkeypatch, capsys):
-    """T1 starts on a higher promotion, and S1 is lost at its second step."""
+    """T1 starts on a higher state, and S1 is lost at its second step."""
     solve = Setting.solve
-    one_state = walking.one_state
+    step = Surface.step
     losses = [WrongStateError("lost")]
 
     def misleading(setting, name, *arguments):
-        result = solve(setting, name, *arguments)
         if not name.startswith("S0"):
-            return result
+            return solve(setting, name, *arguments)
+        geometry, _, solvation = arguments
+        result = solve(setting, name, geometry, ["S1", "T2"], solvation)
         singlet, triplet = result.states
-        return replace(result, states=(singlet, replace(triplet, label="triplet homo-2 -> lumo")))
+        return replace(result, states=(singlet, replace(triplet, requested="T1")))
 
-    def losing(molecule, request, anchor):
-        if anchor and request.states and losses:
+    def losing(surface, *arguments):
+        if surface._restart and surface.request.states and losses:
             raise losses.pop()
-        return one_state(molecule, request, anchor)
+        return step(surface, *arguments)
 
     monkeypatch.setattr(Setting, "solve", misleading)
-    monkeypatch.setattr(walking, "one_state", losing)
+    monkeypatch.setattr(Surface, "step", losing)
     again = emission(FORMALDEHYDE, **SMALL | {"progress": True})
     progress = capsys.readouterr().err
     assert "S1 could not be followed" in progress

@@ -20,8 +20,8 @@ from psi4_elda.engine.integrals import fitted
 from psi4_elda.engine.quadrature import choice, molecular, split
 from psi4_elda.engine.resources import workers
 from psi4_elda.engine.resources.store import Store
-from psi4_elda.nuclear import surface
 from psi4_elda.plugin import derivatives
+from psi4_elda.workflow import surface
 
 SINGLET = "singlet homo -> lumo"
 BENT = "C 0 0 0.02\nO 0.05 0.03 1.25\nH 0.2 0.93 -0.55\nH 0.3 -0.9 -0.6" + C1

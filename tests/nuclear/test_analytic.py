@@ -155,7 +155,7 @@ def test_a_closed_shell_against_psi4(xc, functional, scf_type):
     assert psi4.gradient("elda", molecule=molecule, xc=xc).np == pytest.approx(expected, abs=5e-6)
 
 
-def test_a_coupled_state_takes_finite_differences_and_says_so(printed):
+def test_a_state_of_two_equal_pairs(printed):
     psi4.set_options({"basis": "sto-3g"} | TIGHT)
     bond = "N 0 0 0\nN 0 0 {}\nunits bohr".format
     up, down = (
@@ -163,7 +163,7 @@ def test_a_coupled_state_takes_finite_differences_and_says_so(printed):
         for r in (2.105, 2.095)
     )
     gradient = psi4.gradient("elda", molecule=psi4.geometry(bond(2.1)), state="3Sigmau+").np
-    assert "by finite differences, since the state is coupled" in printed()
+    assert "The gradient is analytic" in printed()
     assert gradient[1, 2] == pytest.approx((up - down) / 0.01, abs=2e-4)
 
 

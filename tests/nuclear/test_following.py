@@ -5,7 +5,7 @@ import warnings
 import psi4
 import pytest
 import qcengine
-from molecules import EV, MEDIUM_GRID, ROOT, SMALL_GRID, WATER, turned
+from molecules import MEDIUM_GRID, ROOT, SMALL_GRID, WATER, turned
 from scipy.spatial.transform import Rotation
 
 from psi4_elda import EldaWarning, InputError, load, run
@@ -29,24 +29,20 @@ def test_a_frequency_continues_the_optimised_state(printed):
         assert psi4.frequency("elda", state=SINGLET) == pytest.approx(-680.03320, abs=1e-4)
 
 
-def test_s1_is_optimised_as_its_one_promotion(printed):
+def test_an_s1_of_one_pair_is_optimised_as_that_promotion(printed):
     psi4.set_options({"basis": "6-31g"} | MEDIUM_GRID)
     molecule = psi4.geometry("C 0 0 0\nO 0 0 1.28\nH 0.3 0.93 -0.5\nH 0.3 -0.93 -0.5")
     energy = psi4.optimize("elda", state="S1")
-    assert "those of that promotion" in " ".join(printed().split())
     assert "finite differences" not in printed()
     assert energy == pytest.approx(run(molecule, states=SINGLET).states[0].energy, abs=1e-6)
 
 
-def test_a_gradient_says_how_far_its_surface_lies_from_the_coupled_states():
-    # A gradient's own threshold, which also sets how far the search refines.
-    psi4.set_options({"basis": "6-31g", "d_convergence": 1e-8} | SMALL_GRID)
+def test_the_gradient_of_a_higher_state_is_taken_at_its_energy():
+    psi4.set_options({"basis": "6-31g"} | SMALL_GRID)
     psi4.geometry(WATER)
-    coupled = psi4.energy("elda", state="S4")
-    with pytest.warns(EldaWarning, match="the coupled state that energy") as caught:
-        _, wavefunction = psi4.gradient("elda", state="S4", return_wfn=True)
-    gap = abs(wavefunction.energy() - coupled) * EV
-    assert gap > 0.01 and f"lies {gap:.3f} eV" in str(caught.pop(EldaWarning).message)
+    energy = psi4.energy("elda", state="S4")
+    _, wavefunction = psi4.gradient("elda", state="S4", return_wfn=True)
+    assert wavefunction.energy() == pytest.approx(energy, abs=1e-6)
 
 
 def test_a_stored_result_is_followed_into_another_frame(tmp_path):

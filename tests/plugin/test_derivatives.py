@@ -10,8 +10,8 @@ from sessions import configuration, open_session
 from psi4_elda import InputError, UnsupportedError, run
 from psi4_elda.engine.basis.molecule import to_molecule
 from psi4_elda.engine.system import System
-from psi4_elda.nuclear.anchor import Anchor, follow
 from psi4_elda.nuclear.finite_differences import FiniteDifferences
+from psi4_elda.nuclear.restart import Restart, restarted
 from psi4_elda.session.session import Solved
 
 SINGLET = "singlet homo -> lumo"
@@ -104,13 +104,13 @@ def test_a_state_is_followed_through_a_turn_and_a_crossing_of_orbitals():
     """In stretched N2 the sigma orbital is no longer the highest."""
     with open_session("N 0 0 0\nN 0 0 1.1", "6-31g") as session:
         triplet = configuration(session, "triplet 3ag -> 1b2g")
-        anchor = Anchor.of(Solved(session, {triplet: 1.0}, session.solve(triplet)))
+        restart = Restart.of(Solved.of(session, triplet, session.solve(triplet)), None, {})
         before, options = triplet.label(session.orbitals), session.system.options
     far = Rotation.from_euler("xy", [40, 20], degrees=True).apply([0, 0, 1.5])
     molecule = "N 0 0 0\nN {} {} {}\nno_reorient".format(*far)
     psi4.set_options({"basis": "6-31g"})
-    with follow(anchor, System(to_molecule(molecule, None, None), options)) as (solved, _):
-        session, (followed,), solution = solved
+    with restarted(restart, System(to_molecule(molecule, None, None), options)) as found:
+        session, (followed,), solution = found.solved
     assert followed.label(session.orbitals) != before
     expected = run("N 0 0 0\nN 0 0 1.5", states="triplet 3ag -> 1b2g").states[0].energy
     assert solution.energy == pytest.approx(expected, abs=1e-5)

@@ -203,7 +203,7 @@ def test_every_keyword_is_known_to_the_checkpoint():
     """A new one fails here until it joins the identity, or is seen to define no stored energy."""
     in_identity = {"xc", "charge", "multiplicity", "options"}
     in_identity |= {"solvent", "solvation", "charges", "field", "has_external_potentials"}
-    in_file_names = {"states", "core", "ensemble", "compare_xc"}
+    in_file_names = {"states", "core", "ensemble", "compare_xc", "pairs"}
     choosing = {"singlets", "triplets", "doubles", "doublets", "quartets", "coupled", "compare"}
     choosing |= {"exhaustive"}
     elsewhere = {"follow", "checkpoint", "output", "files"}

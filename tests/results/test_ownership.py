@@ -115,17 +115,14 @@ def test_a_state_of_other_ground_orbitals_is_solved_again(tmp_path, printed):
 def test_a_new_revision_outdates_only_the_kinds_that_it_defines_anew(tmp_path, monkeypatch):
     def stored():
         with open_session(WATER, "sto-3g", checkpoint=tmp_path, options=SMALL_GRID) as session:
-            iterates, _ = session.checkpoint.load_iterates("elda-3-4-5-restrained")
-            return bool(iterates), session.checkpoint.load("elda-3-4-5") is not None
+            names = solved_state.stem, "elda-3-4-5"
+            return [session.checkpoint.load(name) is not None for name in names]
 
-    with open_session(WATER, "sto-3g", checkpoint=tmp_path, options=SMALL_GRID) as session:
-        for name in ("elda-3-4-5-restrained", "elda-3-4-5"):
-            source = RELEASED / "checkpoint-spectrum" / f"{name.replace('4-5', '4-7')}.npz"
-            arrays = {key: value for key, value in np.load(source).items() if key != "revision"}
-            session.checkpoint.write(name, arrays)
-    assert stored() == (True, True)
+    run(WATER, "sto-3g", triplets=1, checkpoint=tmp_path, options=SMALL_GRID)
+    solved_state = min(tmp_path.glob("*-solved-*"))
+    assert stored() == [True, True]
     monkeypatch.setattr(revisions, "REVISION", REVISION + 1)
-    monkeypatch.setitem(revisions.DEFINED_IN, "restrained iterates", REVISION + 1)
-    assert stored() == (False, True)
+    monkeypatch.setitem(revisions.DEFINED_IN, "solved state", REVISION + 1)
+    assert stored() == [False, True]
     monkeypatch.setattr(revisions, "REVISION", REVISION - 1)  # a later release made them
     assert not revisions.holds("promotion", REVISION)

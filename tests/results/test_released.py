@@ -99,7 +99,7 @@ def test_a_stored_result_can_be_followed(name):
     assert in_ev(followed) == pytest.approx(in_ev(fresh), abs=1e-3)
 
 
-def test_a_sweep_of_named_states_is_computed_again_and_its_old_tasks_are_kept(tmp_path, monkeypatch):
+def test_a_sweep_of_named_states_is_computed_again_and_kept(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     folder = shutil.copytree(RELEASED / "sweep", tmp_path / "sweep")
     for path in folder.glob("tasks/*.json"):
@@ -108,8 +108,8 @@ def test_a_sweep_of_named_states_is_computed_again_and_its_old_tasks_are_kept(tm
         Path(name).write_text(text)
     before = contents(folder / "tasks", "*")
     rows = json.loads((folder / "summary.json").read_text())["rows"]
-    with pytest.warns(EldaWarning, match="computed again"):
-        assert main(SWEEP.split()) == 0
+    assert main(SWEEP.split()) == 0
+    assert "computed again: water, dihydrogen" in capsys.readouterr().err
     assert set(contents(folder / "tasks", "*.revision-2").values()) == set(before.values())
     assert len(json.loads((folder / "summary.json").read_text())["rows"]) == len(rows)
 

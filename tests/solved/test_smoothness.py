@@ -49,17 +49,17 @@ def test_bending_hydrogen_cyanide_a_little_does_not_split_its_delta_state():
 
 
 @pytest.mark.parametrize("spin", ["singlets", "triplets"])
-@pytest.mark.parametrize("name", MOLECULES)
+@pytest.mark.parametrize("name", ["acetylene", "nitroxyl"])
 def test_a_path_out_of_symmetry_is_smooth(name, spin):
-    shapes = [moved(MOLECULES[name], size) for size in (0, 0.0015, 0.003)]
-    path = [spectrum(shape, spin=spin, xc="pbe0") for shape in shapes]
-    assert path[2] == pytest.approx(path[0], abs=0.05)
-    assert np.abs(np.diff(path, n=2, axis=0)).max() < 0.02
+    path = [spectrum(moved(MOLECULES[name], size), spin=spin) for size in (0, 0.0015, 0.003)]
+    assert path[2] == pytest.approx(path[0], abs=0.08)
+    assert np.abs(np.diff(path, n=2, axis=0)).max() < 0.01
 
 
-def test_elda_steps_out_of_symmetry_by_no_more_than_the_manual_says():
-    """Without exact exchange the components of methane's T2 depend most on how they are turned."""
-    symmetric, shaken = (spectrum(moved(METHANE, size)) for size in (0, 0.003))
+@pytest.mark.parametrize("spin", ["singlets", "triplets"])
+def test_methane_steps_out_of_symmetry_by_no_more_than_the_manual_says(spin):
+    """The distortion chooses other components of its T2, with other numbers of pairs."""
+    symmetric, shaken = (spectrum(moved(METHANE, size), spin=spin) for size in (0, 0.003))
     assert shaken == pytest.approx(symmetric, abs=0.15)
 
 

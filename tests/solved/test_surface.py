@@ -101,12 +101,12 @@ def test_a_followed_state_keeps_its_number_of_pairs():
 def test_a_state_with_no_stationary_point_has_its_held_energy_and_no_gradient(monkeypatch):
     psi4.set_options({"basis": "sto-3g"} | SMALL_GRID)
     psi4.geometry(cyanide())
-    held = run(cyanide(), singlets=2).coupled[1]
-    monkeypatch.setattr("psi4_elda.spectrum.solving._PATIENCE", 0)  # every release gives up
+    held = run(cyanide(), singlets=3).coupled[2]
+    monkeypatch.setattr("psi4_elda.spectrum.solving._PATIENCE", -1)  # every release gives up
     with pytest.warns(EldaWarning, match="no stationary point, since it runs into the A"):
-        assert psi4.energy("elda", state="S2") == pytest.approx(held.energy, abs=1e-6)
+        assert psi4.energy("elda", state="S3") == pytest.approx(held.energy, abs=1e-6)
     with pytest.raises(ConvergenceError, match=r"at \d+\.\d+ eV that is mostly 'singlet"):
-        psi4.gradient("elda", state="S2")
+        psi4.gradient("elda", state="S3")
 
 
 @pytest.mark.slow

@@ -23,11 +23,18 @@ def test_a_hybrids_singlet_does_not_keep_ldas_mixture(distance):
     assert not says(singlet, UNSEPARATED)
 
 
-@pytest.mark.parametrize("distance", [4, 6])
+@pytest.mark.parametrize("distance", [4, pytest.param(6, marks=pytest.mark.slow)])
 def test_eldas_singlet_keeps_the_mixture_and_says_so(distance):
     result = run(ammonia_and_fluorine(distance), "6-31g", PAIR, coupled=True, options=SMALL_GRID)
     for triplet, singlet in (result.states, result.coupled):
         assert says(singlet, UNSEPARATED) and not says(triplet, UNSEPARATED)
+    # Held as a minimum, the triplet would slide 3 eV down into a local excitation.
+    assert in_ev(result.coupled[:1]) == pytest.approx(in_ev(result.states[:1]), abs=0.005)
+
+
+def test_a_held_state_that_shares_its_charge_with_a_local_one_says_so():
+    result = run(ammonia_and_fluorine(3), "6-31g", PAIR[0], coupled=True, options=SMALL_GRID)
+    assert says(result.coupled[0], "of its root, so it is a strong mixture")
 
 
 def test_a_long_ionic_bond():

@@ -90,7 +90,7 @@ def test_each_set_of_an_open_shells_partners_is_one_irrep(molecule):
     with open_session(molecule, "def2-svp", options=SMALL_GRID) as session:
         group = session.system.symmetry.group
         for number in set(session.orbitals.degenerate_sets):
-            characters = np.trace(session.representation(number), axis1=1, axis2=2)
+            characters = np.trace(session.terms.representation(number), axis1=1, axis2=2)
             assert group.weights @ characters**2 == pytest.approx(1, abs=0.05)
 
 

@@ -6,6 +6,7 @@ from sessions import configuration, open_session
 
 from psi4_elda import run
 from psi4_elda.properties.state_function import StateFunction, transition
+from psi4_elda.session.session import Solved
 
 LOPSIDED = "O 0 0 0\nH 0 0.9 0.587\nH 0 -0.757 0.587" + C1
 LABELS = [
@@ -18,10 +19,11 @@ LABELS = [
 def full_ci_vector(function, overlap):
     """The state expanded in all determinants of the ground state's orbitals."""
     rotation = function.ground.coefficients.T @ overlap @ function.coefficients
+    (promotion,) = function.amplitudes
     strings = cistring.gen_occslst(range(len(rotation)), 5)
     vector = sum(
         np.outer(*(np.linalg.det(rotation[:, filled][strings]) for filled in determinant))
-        for determinant in function.configuration.determinants(function.ground)
+        for determinant in promotion.determinants(function.ground)
     )
     return vector / np.linalg.norm(vector)
 
@@ -31,10 +33,10 @@ def test_overlap_and_transition_dipole_against_pyscfs_full_ci_algebra(label):
     with open_session(LOPSIDED, "sto-3g", options=SMALL_GRID) as session:
         state = configuration(session, label)
         ground, system = session.orbitals, session.system
-        relaxed = session.coefficients({state: 1.0}, session.solve(state))
+        relaxed = Solved.of(session, state, session.solve(state)).coefficients
         functions = [
-            StateFunction(session.ground_configuration, ground.coefficients, ground),
-            StateFunction(state, relaxed, ground),
+            StateFunction({session.ground_configuration: 1.0}, ground.coefficients, ground),
+            StateFunction({state: 1.0}, relaxed, ground),
         ]
     first, second = (full_ci_vector(function, system.overlap) for function in functions)
     assert spin_op.spin_square0(second, 7, 10)[0] == pytest.approx(0, abs=1e-10)

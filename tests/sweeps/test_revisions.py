@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import released
 from molecules import ROOT, SMALL_GRID, WATER
 
 from psi4_elda import EldaWarning, load, scan
@@ -43,7 +44,7 @@ def test_an_outdated_result_opens_whole_and_unchanged(name):
     expected |= {"surroundings": None, "charge_gradient": None}
     expected |= {"relativistic": None, "relativistic_basis": None}
     for state in (expected["ground"], *expected["states"], *expected["coupled"]):
-        state |= {"solvent_shift": None, "emission_energy": None}
+        state |= {"solvent_shift": None, "emission_energy": None, "pair_weights": []}
     for state in (expected["ground"], *expected["states"]):
         state |= {"mom_spin_squared": None, "mom_purified_excitation_energy": None}
         state |= {"equivalent_atoms": [], "adiabatic_name": None}
@@ -76,7 +77,7 @@ def test_coupled_and_constrained_states_are_outdated_under_elda():
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"), [("scan-pbe0", "own ground state"), ("scan-coupled", "coupled states")]
+    ("name", "cause"), [("scan-pbe0", "own ground state"), ("scan-coupled", "solved states")]
 )
 def test_an_outdated_scan_is_computed_again_once(tmp_path, printed, name, cause):
     folder = shutil.copytree(OLD / name, tmp_path / "scan")
@@ -91,17 +92,17 @@ def test_an_outdated_scan_is_computed_again_once(tmp_path, printed, name, cause)
     assert printed() == before
 
 
-@pytest.mark.parametrize(("label", "revision"), [(None, 1), ("triplet homo -> lumo+1", REVISION)])
+@pytest.mark.parametrize(("label", "revision"), [(None, 2), ("triplet homo -> lumo+1", REVISION)])
 def test_a_later_point_is_kept_unless_it_followed_another_state(tmp_path, label, revision):
-    folder = shutil.copytree(ROOT / "tests/data/scan-v1", tmp_path / "scan")
+    folder = shutil.copytree(released.RELEASED / "scan-promotions", tmp_path / "scan")
     first = json.loads((folder / "points/0001.json").read_text())
     state = first["result"]["states"][0]
     state |= {"weights": {"one": 0.6, "another": 0.4}, "label": label or state["label"]}
     (folder / "points/0001.json").write_text(json.dumps(first))
     with pytest.warns(EldaWarning, match=r"again: 0001\.json\. "):
-        results = scan(["H 0 0 0\nH 0 0 0.7", "H 0 0 0\nH 0 0 0.8"], "sto-3g", "T1", output=folder)
+        results = scan(**released.SCANS["promotions"], output=folder)
     assert [result.revision for result in results] == [REVISION, revision]
-    assert (folder / "points/0002.json.revision-1").exists() == (revision == REVISION)
+    assert (folder / "points/0002.json.revision-2").exists() == (revision == REVISION)
 
 
 def test_an_outdated_sweep_is_computed_again_once(tmp_path, monkeypatch, capsys):

@@ -52,12 +52,14 @@ def test_a_lost_state_is_marked_and_found_again():
     assert last.energy == pytest.approx(first.energy, abs=1e-7)
 
 
-def test_a_stored_scan_still_resumes(tmp_path, printed):
-    shutil.copytree(ROOT / "tests" / "data" / "scan-v1", tmp_path / "scan")
-    results = scan(
-        ["H 0 0 0\nH 0 0 0.7", "H 0 0 0\nH 0 0 0.8"], "sto-3g", "T1", output=tmp_path / "scan"
-    )
-    assert "eLDA states" not in printed() and all(result.converged for result in results)
+def test_a_scan_of_the_first_format_opens_and_its_named_state_is_computed_again(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "data" / "scan-v1", tmp_path / "scan")
+    stored = [load(path) for path in sorted(folder.glob("points/*.json"))]
+    with pytest.warns(EldaWarning, match="now solved states"):
+        results = scan(["H 0 0 0\nH 0 0 0.7", "H 0 0 0\nH 0 0 0.8"], "sto-3g", "T1", output=folder)
+    for old, new in zip(stored, results, strict=True):
+        assert new.revision > old.revision
+        assert new.states[0].energy == pytest.approx(old.states[0].energy, abs=1e-4)
 
 
 def test_the_command_scans_the_frames_of_a_file(tmp_path):

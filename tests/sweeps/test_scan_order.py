@@ -1,13 +1,12 @@
 """A scan says which state a followed one has become, or else gives the lowest at each geometry."""
 
 import csv
-import shutil
 import subprocess
 import sys
 
 import pytest
 from molecules import SMALL_GRID, in_ev, twisted_iminium
-from released import RELEASED, SCANS
+from released import SCANS
 
 from psi4_elda import EldaWarning, InputError, run, scan
 
@@ -77,10 +76,11 @@ def test_what_an_adiabatic_scan_refuses(keywords, message):
         scan(NITROGENS, "sto-3g", **{"adiabatic": True} | keywords)
 
 
-def test_a_released_scan_says_that_its_order_is_not_known(tmp_path):
-    folder = shutil.copytree(RELEASED / "scan-named", tmp_path / "scan")
+def test_a_scan_says_where_its_order_is_not_known(tmp_path):
+    folder = tmp_path / "scan"
+    scan(**SCANS["named"], output=folder)
     path = folder / "points/0002.json"
-    assert "adiabatic_name" not in path.read_text()
+    path.write_text(path.read_text().replace('"adiabatic_name": "S1"', '"adiabatic_name": null'))
     scan(**SCANS["named"], output=folder)
     assert "S1 may have crossed other states at 2." in (folder / "scan.txt").read_text("utf-8")
 

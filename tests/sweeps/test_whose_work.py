@@ -15,6 +15,7 @@ from psi4_elda.cli import main
 from psi4_elda.engine import runtime
 from psi4_elda.jobs.emission import cycle, walking
 from psi4_elda.results.folders import locked
+from psi4_elda.workflow.surface import Surface
 
 HYDROGENS = [f"H 0 0 0\nH 0 0 {bond}" for bond in (0.7, 0.8, 0.9)]
 TRIPLET = "triplet homo -> lumo"
@@ -73,7 +74,7 @@ def test_an_emission_holds_its_folder_before_its_first_step(monkeypatch):
     def second_run(*_):
         emission(**EMISSION, solvent="water", output="out")
 
-    monkeypatch.setattr(walking, "one_state", second_run)
+    monkeypatch.setattr(Surface, "step", second_run)
     with pytest.raises(CheckpointError, match="in use"):
         emission(**EMISSION, output="out")
 
@@ -82,7 +83,7 @@ def test_emission_steps_say_whose_they_are(ground_only, monkeypatch):
     made = ground_only()
     Path("out/steps/checkpoint.json").unlink()
     before = contents("out")
-    monkeypatch.setattr(walking, "one_state", None)
+    monkeypatch.setattr(Surface, "step", None)
     job = {"options": TINY_GRID, "output": "out", "xc": "pbe0"}
     with pytest.raises(CheckpointError, match=r"S0-0001\.json was made with another solvent"):
         emission(HYDROGENS[0], "sto-3g", solvent="water", **job)
@@ -122,7 +123,7 @@ def test_a_resumed_emission_keeps_its_warnings(ground_only, monkeypatch):
     options = {"scf_type": "cd"}
     made = ground_only(options=options)
     assert any("Finite differences were taken" in text for text in made.warnings)
-    monkeypatch.setattr(walking, "one_state", None)
+    monkeypatch.setattr(Surface, "step", None)
     assert ground_only(options=options).warnings == made.warnings
     without(Path("out/steps").glob("S0*"), "identity", "inputs", "warnings")
     assert "Finite differences were taken" in ground_only(options=options).warnings[0]

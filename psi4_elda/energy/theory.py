@@ -114,11 +114,6 @@ class Theory:
         return self.semilocal is not None and self.semilocal.components > 1
 
     @property
-    def has_kinetic_density(self) -> bool:
-        """Whether it is a meta-GGA, whose components are the density, three slopes and tau."""
-        return self.semilocal is not None and self.semilocal.components > 4
-
-    @property
     def build_cost(self) -> float:
         """About how many of eLDA's Fock builds one of this functional's costs, in a dye."""
         return 1.0 + _SLOPES_COST * self.has_slopes + _EXCHANGE_COST * any(self.exchange)

@@ -62,10 +62,10 @@ def derivative(
     """From nothing, in C1. The route is "energy", "analytic" or "differences"."""
     import psi4
 
-    from psi4_elda.nuclear import surface
+    from psi4_elda.nuclear import analytic
 
     if route == "differences":
-        surface.obstacle = lambda *_: "the benchmark asks for them"
+        analytic.obstacle = lambda *_: "the benchmark asks for them"
     molecule = psi4_molecule(name, basis, False, gigabytes=gigabytes)
     driver = psi4.energy if route == "energy" else psi4.gradient
     seconds, value = timed(lambda: driver("elda", molecule=molecule, state=state))

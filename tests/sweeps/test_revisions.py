@@ -45,6 +45,8 @@ def test_an_outdated_result_opens_whole_and_unchanged(name):
     expected |= {"relativistic": None, "relativistic_basis": None}
     for state in (expected["ground"], *expected["states"], *expected["coupled"]):
         state |= {"solvent_shift": None, "emission_energy": None, "pair_weights": []}
+        if state["trace"]:
+            state["trace"] |= {"rank": None, "is_lowest": False}
     for state in (expected["ground"], *expected["states"]):
         state |= {"mom_spin_squared": None, "mom_purified_excitation_energy": None}
         state |= {"equivalent_atoms": [], "adiabatic_name": None}

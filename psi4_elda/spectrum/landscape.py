@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -102,7 +103,15 @@ class PairLandscape:
         self._estimate = self._sample(self.model.point(not self.model.has_estimate, is_early))
         if self._calibration is None:
             return self._estimate
-        return self._estimate.corrected(*self._calibration)
+        corrected = self._estimate.corrected(*self._calibration)
+        # The correction was found elsewhere. No step could remove its part across the constraints.
+        return replace(corrected, gradient=self._tangent_part(corrected.gradient))
+
+    def _tangent_part(self, gradient: Array) -> Array:
+        pairs = self.model.pairs
+        by_amplitudes, by_kappa = gradient.reshape(self._is_free.shape)
+        frozen_part = np.vdot(by_kappa, pairs.matrix) * pairs.matrix
+        return np.ravel([pairs.tangent_part(by_amplitudes), by_kappa - frozen_part])
 
     def refine(self) -> Sample:
         exact = self._sample(self.model.point(is_exact=True))

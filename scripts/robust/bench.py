@@ -78,6 +78,7 @@ class Bench:
         self.is_elda = xc == "cofe"
         self.counts: Counter[str] = Counter()
         self._values: dict[str, list[float]] = {}
+        self._worst: dict[str, str] = {}  # the molecule of each largest size
         self._limits: dict[str, tuple[float, float]] = {}
 
     def molecule(self, name: str, move: float = 0.0, jitter: float = 0.0) -> str:
@@ -126,6 +127,8 @@ class Bench:
         sizes = np.nan_to_num(np.abs(sizes), nan=np.inf)
         self._values.setdefault(what, []).extend(sizes.ravel().tolist())
         self._limits[what] = limit, most_mean
+        if sizes.max(initial=0) >= max(self._values[what], default=0):
+            self._worst[what] = name
         if (sizes > limit).any():
             print(f"  {name}: {what} is {sizes.max():.4g}, above {limit}")
 
@@ -141,7 +144,8 @@ class Bench:
             above = sum(value > limit for value in values)
             most, mean = max(values, default=0), np.mean(values or 0)
             beyond = f"; {above} above {limit}" if limit < np.inf else ""
-            print(f"  {what}: mean {mean:.2g}, at most {most:.3g}, of {len(values)}{beyond}")
+            worst = f"at most {most:.3g} ({self._worst[what]})"
+            print(f"  {what}: mean {mean:.2g}, {worst}, of {len(values)}{beyond}")
             passed &= not above and mean <= most_mean
         print("  passed" if passed else "  FAILED", flush=True)
         return passed

@@ -8,7 +8,7 @@ import numpy as np
 
 from psi4_elda import Result
 from psi4_elda.arrays import Array
-from psi4_elda.session.solution import Solution
+from psi4_elda.session.solution import Failure, Solution
 from psi4_elda.spectrum.components import all_components
 from psi4_elda.spectrum.mixture import Mixture
 from psi4_elda.spectrum.overlaps import large_overlaps
@@ -39,12 +39,15 @@ def _held(bench: Bench, name: str, spectrum: Spectrum, count: int = _COUNT) -> A
         ]
         bench.compare(name, "share of a root's margin used", np.array(shares), 1)
         states = all_components(levels)[:count]
-        _count(bench, states)
+        _count(bench, name, states)
         rows.append([state.energy - ground_energy for state in states])
     return np.array(rows) * HARTREE_IN_EV
 
 
-def _count(bench: Bench, states: list[Mixture]) -> None:
+def _count(bench: Bench, name: str, states: list[Mixture]) -> None:
+    for state in states:
+        if isinstance(state.outcome, Failure):
+            print(f"  {name}: {state.outcome.error}")
     solved = [state.solved for state in states if isinstance(state.outcome, Solution)]
     overlaps = [size for _, _, size in large_overlaps(solved)]
     bench.counts.update(

@@ -10,8 +10,10 @@ from sessions import configuration, open_session
 from psi4_elda import InputError, ResourceError, run
 from psi4_elda.session.build import Build
 from psi4_elda.session.session import Solved
+from psi4_elda.spectrum.landscape import PairLandscape, Start, holding_penalty
 from psi4_elda.spectrum.overlaps import large_overlaps
 from psi4_elda.spectrum.spectrum import Spectrum
+from psi4_elda.states.natural_pairs import NaturalPairs
 
 ACETYLENE = "C 0 0 0.6\nC 0 0 -0.6\nH 0 0 1.66\nH 0 0 -1.66"
 METHANE = "C 0 0 0\nH .63 .63 .63\nH .63 -.63 -.63\nH -.63 .63 -.63\nH -.63 -.63 .63"
@@ -96,6 +98,21 @@ def test_turning_degenerate_orbitals_moves_no_state(multiplicity):
             spectra.append([state.energy * EV for state in states])
     # The singlet promotions' own energies change by several eV.
     assert np.ptp(spectra, axis=0).max() < 0.02
+
+
+def test_a_calibrated_estimate_has_no_slope_across_the_constraints():
+    """Such a slope would stall a state that drifts after its first exact point."""
+    with open_session(moved(AMMONIA, 0.04), "6-31g") as session:
+        level = next(Spectrum(session).singles.matrix_for(0.3).levels(1))
+        pairs = NaturalPairs.of(level.amplitudes, session.orbitals.irreps)
+        start = Start(pairs, np.zeros_like(pairs.matrix))
+        landscape = PairLandscape(level, start, holding_penalty(level, level.amplitudes))
+        assert not landscape.estimate(landscape.start, is_early=False).is_exact
+        landscape.refine()
+        step = np.random.default_rng(0).normal(scale=0.03, size=landscape.start.shape)
+        sample = landscape.estimate(landscape.moved(landscape.start, step), is_early=False)
+    amplitudes, _ = np.split(sample.position, 2)
+    assert sample.gradient.reshape(2, -1) @ amplitudes == pytest.approx([0, 0], abs=1e-12)
 
 
 def test_a_searched_promotion_is_the_one_of_that_name():

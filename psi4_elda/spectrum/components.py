@@ -60,11 +60,12 @@ def with_partners(level: Level, first: Mixture) -> list[Mixture]:
     images = space.images(space.to_vector(first.amplitudes))
     # Each image as a unit vector among the level's components.
     in_level = space.images(level.vectors[0]) @ level.vectors.T
-    states = [first]
-    for component in np.eye(len(level.vectors))[1:]:
+    states = []
+    for component in np.eye(len(level.vectors)):
         amounts = np.linalg.pinv(in_level.T, rcond=_DEPENDENT) @ component
-        amplitudes = space.to_amplitudes(amounts @ images)
-        amplitudes /= np.linalg.norm(amplitudes)
+        # The first keeps its own, but its moments too lose the grid's noise to the average.
+        amplitudes = space.to_amplitudes(amounts @ images) if states else first.amplitudes
+        amplitudes = amplitudes / np.linalg.norm(amplitudes)
         weights = promotion_weights(amplitudes, level.multiplicity)
         moments = None
         if first.moments:

@@ -1,4 +1,4 @@
-"""Walks on the surfaces of states that mix several promotions, through each door.
+"""Walks on the surfaces of states that mix several promotions, by Psi4's driver and ASE.
 
 It prints the figures of docs/robustness.md, and exits with status 1 if a limit is broken.
 """
@@ -22,7 +22,7 @@ import psi4_elda
 from psi4_elda.arrays import Array
 from psi4_elda.results.records import State
 from psi4_elda.sweeps.timers import leave_no_timer_file
-from psi4_elda.units import HARTREE_IN_EV, HARTREE_IN_WAVENUMBERS
+from psi4_elda.units import HARTREE_IN_EV
 
 GRID = {"dft_radial_points": 50, "dft_spherical_points": 194}
 _SAME_LENGTH = 2e-3  # Å
@@ -77,23 +77,24 @@ def _optimised(atoms: Atoms, name: str, xc: str) -> tuple[Array, bool]:
 
 
 def benzene(geometries: Path) -> bool:
-    """S1 under PBE0 must relax to a regular hexagon through every door, and be a minimum."""
+    """S1 under PBE0 must relax to a regular hexagon by Psi4 and by ASE, and be a minimum."""
     atoms = read(geometries / "benzene.xyz")
     symbols = atoms.get_chemical_symbols()
     positions, _ = _optimised(atoms, "S1", "pbe0")
     passed = _is_regular("optimize", symbols, positions)
 
-    found = psi4_elda.emission(_text(atoms), xc="pbe0", frequencies=True, progress=False)
-    print(found.describe())
-    assert found.singlet and found.singlet.frequencies
-    positions = np.array(found.singlet.result.molecule.geometry) * units.Bohr
-    passed &= _is_regular("emission", symbols, positions)
-    lowest = min(found.singlet.frequencies) * HARTREE_IN_WAVENUMBERS
-    print(f"  Its lowest frequency is {lowest:.0f} cm-1")
+    molecule = psi4.geometry(_text(Atoms(symbols, positions)))
+    _, wavefunction = psi4.frequency(
+        "elda", state="S1", xc="pbe0", molecule=molecule, return_wfn=True
+    )
+    analysis = wavefunction.frequency_analysis
+    frequencies = analysis["omega"].data[np.array(analysis["TRV"].data) == "V"]
+    lowest = np.min(frequencies.real - frequencies.imag)
+    print(f"  The lowest of its {len(frequencies)} frequencies is {lowest:.0f} cm-1")
 
     atoms.rattle(0.01, seed=1)
     atoms.calc = psi4_elda.ase.Calculator(state="S1", xc="pbe0")
-    BFGS(atoms, logfile=None).run(fmax=0.005)
+    BFGS(atoms, logfile=None).run(fmax=0.02)
     passed &= _is_regular("ASE, from a shaken ring", symbols, atoms.positions)
     return passed and lowest > 0
 

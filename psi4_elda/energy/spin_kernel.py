@@ -102,7 +102,7 @@ class SpinKernel(Term):
         psi = grid.values(orbitals[:, self._used], self.irreps[self._used])
         transition, of_holes, of_particles = _densities(psi)
         slope = self.sign * self.kernel.share * _kernel_slope(self.kernel.density(grid)) / 2
-        potential: Array = slope * (transition**2 - of_holes * of_particles)
+        potential = np.multiply(slope, transition**2 - of_holes * of_particles)
         (matrix,) = grid.matrices(potential[None, None])
         return matrix
 

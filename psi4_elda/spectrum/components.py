@@ -60,7 +60,7 @@ def with_partners(level: Level, first: Mixture) -> list[Mixture]:
     images = space.images(space.to_vector(first.amplitudes))
     # Each image as a unit vector among the level's components.
     in_level = space.images(level.vectors[0]) @ level.vectors.T
-    states = []
+    states: list[Mixture] = []
     for component in np.eye(len(level.vectors)):
         amounts = np.linalg.pinv(in_level.T, rcond=_DEPENDENT) @ component
         # The first keeps its own, but its moments too lose the grid's noise to the average.

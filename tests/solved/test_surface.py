@@ -111,11 +111,11 @@ def test_a_state_with_no_stationary_point_has_its_held_energy_and_no_gradient(mo
 
 @pytest.mark.slow
 def test_the_slope_of_bent_cyanides_triplet_is_steady():
-    """EOM-CCSD has 0.27 hartree/bohr at the centre."""
+    """Of the excitation energy. EOM-CCSD has 0.27 hartree/bohr at the centre."""
     centre = np.array([[0, 0, 0], [0, 0, 1.2], [0.55, 0, -0.92]]) / units.Bohr
     path = [cyanide(centre + np.outer([1, 0, 0], [0, 0, z])) for z in np.linspace(-0.08, 0.08, 9)]
     results = scan(path, "6-31g", "T1", xc="pbe0", pairs=2, options=SMALL_GRID)
-    slopes = np.diff([result.states[0].energy for result in results]) / 0.02
+    slopes = np.diff([result.states[0].excitation_energy for result in results]) / 0.02
     assert slopes == pytest.approx([0.27] * 8, abs=0.015)
     assert np.abs(np.diff(slopes, n=2)).max() < 1e-3
 

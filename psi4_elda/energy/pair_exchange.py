@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from psi4_elda.arrays import Array, Indices
+from psi4_elda.arrays import Array
 from psi4_elda.energy.term import Term
 from psi4_elda.engine import Answer, Exchange, Integrals, Operator, TwoElectron, forces
 from psi4_elda.states.natural_pairs import Columns
@@ -73,10 +73,7 @@ class PairExchange(Term):
 
     def __post_init__(self) -> None:
         self.has_estimate = self.integrals.rough_exchange is not None
-
-    @cached_property
-    def _used(self) -> Indices:
-        return np.concatenate([self.columns.holes, self.columns.remainders, self.columns.particles])
+        self._used = self.columns.paired
 
     @cached_property
     def _tensor(self) -> Array:

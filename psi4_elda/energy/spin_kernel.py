@@ -73,8 +73,7 @@ class SpinKernel(Term):
     has_estimate = True
 
     def __post_init__(self) -> None:
-        columns = self.columns
-        self._used = np.concatenate([columns.holes, columns.remainders, columns.particles])
+        self._used = self.columns.paired
 
     def _on(self, grid: Grid, orbitals: Array) -> tuple[float, Array]:
         def differentiate(psi: Array, weights: Array) -> None:

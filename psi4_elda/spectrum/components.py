@@ -33,6 +33,11 @@ def promotion_weights(amplitudes: Array, multiplicity: int) -> dict[Configuratio
     }
 
 
+def leading_promotion(level: Level) -> Configuration:
+    """Return the largest promotion of a level's root."""
+    return next(iter(promotion_weights(level.amplitudes, level.multiplicity)))
+
+
 def first_component(level: Level, outcome: Solution | Failure) -> Mixture:
     """Return the state that has been solved. If that failed, its root stands for it."""
     pairs = outcome.pairs if isinstance(outcome, Solution) else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from psi4_elda.arrays import Array
 from psi4_elda.solver.preconditioner import at_least
-from psi4_elda.spectrum.space import PromotionSpace
+from psi4_elda.spectrum.space import PromotionSpace, orbital_gaps
 from psi4_elda.states.natural_pairs import NaturalPairs
 from psi4_elda.units import ELECTRONVOLT
 
@@ -46,7 +46,7 @@ class PairModes:
         distances = at_least(distances, _LEAST_DISTANCE)
         self._vectors /= np.sqrt(2 * np.abs(distances))
 
-        gaps = orbitals.energies[full:] - orbitals.energies[:full, None]
+        gaps = orbital_gaps(orbitals)
         self._by_gap = (2 * (np.maximum(gaps, 0) + _RESPONSE)) ** -0.5
         self._by_electrons = np.maximum(2 - moved, 1) ** -0.5
         self.signs = np.concatenate([np.sign(distances), np.ones(gaps.size)])

@@ -16,7 +16,7 @@ from psi4_elda.session import printing
 from psi4_elda.session.session import Session
 from psi4_elda.session.solution import Failure, Outcome, OutOfRange, Solution, rank_energy
 from psi4_elda.spectrum import solving
-from psi4_elda.spectrum.components import first_component, promotion_weights
+from psi4_elda.spectrum.components import first_component, leading_promotion
 from psi4_elda.spectrum.landscape import STIFFNESS
 from psi4_elda.spectrum.mixture import Mixture
 from psi4_elda.spectrum.space import Pair, PromotionSpace, family_of, orbital_gaps
@@ -249,8 +249,7 @@ class Singles:
 
     def _described(self, level: Level, energy: float) -> str:
         excitation = (energy - self.session.ground_energy) * HARTREE_IN_EV
-        leading = next(iter(promotion_weights(level.amplitudes, level.multiplicity)))
-        label = leading.label(self.session.orbitals)
+        label = leading_promotion(level).label(self.session.orbitals)
         return f"the {level.term} at {excitation:.2f} eV that is mostly '{label}'"
 
 

@@ -26,7 +26,7 @@ from psi4_elda.session.solution import (
 from psi4_elda.solver import secant
 from psi4_elda.solver.identity import LEAST_WEIGHT
 from psi4_elda.solver.walk import Progress
-from psi4_elda.spectrum.components import promotion_weights
+from psi4_elda.spectrum.components import leading_promotion
 from psi4_elda.spectrum.landscape import PairLandscape, Start, holding_penalty, partner_penalty
 from psi4_elda.spectrum.starting_matrix import Level
 from psi4_elda.states.natural_pairs import NaturalPairs
@@ -54,8 +54,7 @@ class Ending(NamedTuple):
 def title_of(level: Level) -> str:
     """Describe a level by its term and the largest promotion of its root."""
     session = level.matrix.space.session
-    leading = next(iter(promotion_weights(level.amplitudes, level.multiplicity)))
-    return f"{level.term} from {session.title(leading)}"
+    return f"{level.term} from {session.title(leading_promotion(level))}"
 
 
 def _iterated(

@@ -43,6 +43,11 @@ class Columns(NamedTuple):
     def size(self) -> int:
         return int(self.particles[-1]) + 1
 
+    @property
+    def paired(self) -> Indices:
+        """All but the closed ones: the holes, the remainders and the particles."""
+        return np.concatenate([self.holes, self.remainders, self.particles])
+
     def marking(self, *kinds: Indices) -> Array:
         """Return occupations that are 1 on the columns of these kinds, and 0 on the others."""
         occupations = np.zeros(self.size)
